@@ -1,0 +1,170 @@
+package kv
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+// unfinishedKey exists while Badger holds only part of a change set that is too
+// large for one of its transactions. Its value is the last whole version.
+const unfinishedKey = "\x00unfinished"
+
+// commit is the one place where changes become durable and visible. spilled
+// says that they are the end of a change set whose start is on disk already.
+func (db *DB) commit(changes map[string]string, spilled bool) error {
+	if len(changes) == 0 && !spilled {
+		return nil
+	}
+	if err := db.write(changes, spilled, true); err != nil {
+		db.abandon()
+		return err
+	}
+	if spilled || len(changes) > maxHistoryKeys {
+		changes = nil
+	}
+	db.publish(changes)
+	return nil
+}
+
+// write gives Badger one part of a change set. begun says that it is not the
+// first part, and last that no more follow.
+func (db *DB) write(changes map[string]string, begun, last bool) error {
+	if db.unfinished && !begun {
+		if err := db.rollBack(); err != nil {
+			return fmt.Errorf("undoing an earlier failed write: %w", err)
+		}
+	}
+	var size int64
+	for key, value := range changes {
+		size += int64(len(key) + len(value) + changeOverhead)
+	}
+	if err := db.checkSpace(2 * size); err != nil {
+		return err
+	}
+
+	p := pieces{db: db}
+	defer p.discard()
+	if last && !begun && size < db.badger.MaxBatchSize()/2 && int64(len(changes)) < db.badger.MaxBatchCount()/2 {
+		for key, value := range changes {
+			p.set(key, value)
+		}
+		return p.flush()
+	}
+
+	if !begun {
+		db.unfinished = true
+		p.set(unfinishedKey, string(binary.BigEndian.AppendUint64(nil, db.published())))
+	}
+	// Badger inserts neighbouring keys faster than scattered ones.
+	for _, key := range slices.Sorted(maps.Keys(changes)) {
+		p.set(key, changes[key])
+	}
+	if !last {
+		return p.flush()
+	}
+	return p.finish()
+}
+
+// abandon undoes what was written of a change set that will not commit. If
+// that fails, the next write or start tries again.
+func (db *DB) abandon() {
+	if !db.unfinished {
+		return
+	}
+	if err := db.rollBack(); err != nil {
+		db.log.Error("cannot undo a failed write yet", "error", err)
+	}
+}
+
+// rollBack gives every key that an unfinished change set touched its old value
+// again. Those values are still there, because Badger is never allowed to
+// discard the published version. A rollBack that is cut short can be repeated.
+func (db *DB) rollBack() error {
+	newest := Txn{db: db, version: math.MaxUint64}
+	return newest.run(func(newest *Txn) error {
+		mark := newest.read(unfinishedKey)
+		if mark == "" {
+			db.unfinished = false
+			return nil
+		}
+		whole := Txn{db: db, version: binary.BigEndian.Uint64([]byte(mark))}
+		defer whole.closeBadger()
+		txn := db.badger.NewTransactionAt(db.written, false)
+		defer txn.Discard()
+		it := txn.NewIterator(badger.IteratorOptions{AllVersions: true, SinceTs: whole.version})
+		defer it.Close()
+		p := pieces{db: db}
+		defer p.discard()
+		previous := ""
+		for it.Rewind(); it.Valid() && p.err == nil; it.Next() {
+			if key := string(it.Item().Key()); key != previous && key != unfinishedKey {
+				p.set(key, whole.read(key))
+				previous = key
+			}
+		}
+		return p.finish()
+	})
+}
+
+// pieces writes any number of keys as a row of Badger transactions, each synced
+// and of a version of its own. The first error sticks.
+type pieces struct {
+	db  *DB
+	txn *badger.Txn
+	err error
+}
+
+func (p *pieces) set(key, value string) {
+	if p.err != nil {
+		return
+	}
+	err := p.add(key, value)
+	if errors.Is(err, badger.ErrTxnTooBig) {
+		if err = p.flush(); err == nil {
+			err = p.add(key, value)
+		}
+	}
+	p.err = err
+}
+
+func (p *pieces) add(key, value string) error {
+	if p.txn == nil {
+		p.txn = p.db.badger.NewTransactionAt(p.db.written, true)
+	}
+	if value == "" {
+		return p.txn.Delete(bytesOf(key))
+	}
+	return p.txn.Set(bytesOf(key), bytesOf(value))
+}
+
+func (p *pieces) flush() error {
+	if p.err == nil && p.txn != nil {
+		p.db.written++
+		if err := p.txn.CommitAt(p.db.written, nil); err != nil {
+			p.err = fmt.Errorf("writing the store: %w", err)
+		}
+		p.txn = nil
+	}
+	return p.err
+}
+
+// finish writes the last piece, which makes the state on disk whole again.
+func (p *pieces) finish() error {
+	p.set(unfinishedKey, "")
+	if p.flush() == nil {
+		p.db.unfinished = false
+	}
+	return p.err
+}
+
+func (p *pieces) discard() {
+	if p.txn != nil {
+		p.txn.Discard()
+	}
+}

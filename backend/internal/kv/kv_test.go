@@ -1,0 +1,170 @@
+package kv
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"go.uber.org/goleak"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func open(t *testing.T, dir string, cacheBytes int64) *DB {
+	t.Helper()
+	db, err := Open(Options{Dir: dir, CacheBytes: cacheBytes, Logger: slog.Default()})
+	must(t, err)
+	t.Cleanup(func() { must(t, db.Close()) })
+	return db
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func wantContents(t *testing.T, db *DB, want map[string]string) {
+	t.Helper()
+	must(t, db.View(func(txn *Txn) error {
+		if got := maps.Collect(txn.Scan("")); !maps.Equal(got, want) {
+			return fmt.Errorf("the store has %d keys that are not the %d expected", len(got), len(want))
+		}
+		for key, value := range want {
+			if got := txn.Get([]byte(key)); got != value {
+				return fmt.Errorf("%s is %q, want %q", key, got, value)
+			}
+		}
+		return nil
+	}))
+}
+
+// Writers move units between accounts. Whatever the cache and the memo hold,
+// every snapshot must add up, and a writer must see its own commit.
+func TestSnapshotsAddUp(t *testing.T) {
+	const accounts = 40
+	number := func(txn *Txn, key string) int {
+		n, _ := strconv.Atoi(txn.Get([]byte(key)))
+		return n
+	}
+	sum := func(txn *Txn, from, to int) (total int) {
+		for i := from; i < to; i++ {
+			total += number(txn, strconv.Itoa(i))
+		}
+		return total
+	}
+	for _, cacheBytes := range []int64{1, 32 << 10, 8 << 20} {
+		db := open(t, t.TempDir(), cacheBytes)
+		var firstFew Memo[int]
+		var workers sync.WaitGroup
+		for worker := range uint64(6) {
+			workers.Go(func() {
+				random := rand.New(rand.NewPCG(worker, 0))
+				own := fmt.Sprint("worker", worker)
+				for round := 1; round <= 150; round++ {
+					from, to := strconv.Itoa(random.IntN(accounts)), strconv.Itoa(random.IntN(accounts))
+					err := db.Update(t.Context(), func(txn *Txn) error {
+						txn.Set(from, strconv.Itoa(number(txn, from)-1))
+						txn.Set(to, strconv.Itoa(number(txn, to)+1))
+						txn.Set(own, strconv.Itoa(round))
+						return nil
+					})
+					err = errors.Join(err, db.View(func(txn *Txn) error {
+						total := firstFew.Get(txn, func(txn *Txn) int { return sum(txn, 0, 3) }) + sum(txn, 3, accounts)
+						if total != 0 || number(txn, own) != round {
+							return fmt.Errorf("total %d, round %d; want 0, %d", total, number(txn, own), round)
+						}
+						return nil
+					}))
+					if err != nil {
+						t.Error(err)
+						return
+					}
+				}
+			})
+		}
+		workers.Wait()
+	}
+}
+
+func TestUnfinishedBulkIsUndone(t *testing.T) {
+	dir := t.TempDir()
+	db := open(t, dir, 1<<20)
+	before := map[string]string{"changed": "old", "deleted": "old", "kept": "old"}
+	must(t, db.Update(t.Context(), func(txn *Txn) error {
+		maps.Copy(txn.changes, before)
+		return nil
+	}))
+
+	crashed := filepath.Join(t.TempDir(), "copy")
+	giveUp := errors.New("give up")
+	err := db.Bulk(t.Context(), func(txn *Txn) error {
+		txn.Set("changed", "new")
+		txn.Set("deleted", "")
+		txn.Set("added", "new")
+		txn.Spill()
+		if txn.Get([]byte("changed")) != "new" || txn.Get([]byte("deleted")) != "" {
+			return errors.New("the transaction does not see what it spilled")
+		}
+		return errors.Join(giveUp, os.CopyFS(crashed, os.DirFS(dir)))
+	})
+	if !errors.Is(err, giveUp) {
+		t.Fatal(err)
+	}
+	wantContents(t, db, before)
+	must(t, os.WriteFile(filepath.Join(crashed, "00099.mem"), nil, 0o600))
+	wantContents(t, open(t, crashed, 1<<20), before)
+
+	must(t, db.Update(t.Context(), func(txn *Txn) error {
+		txn.Set("later", "new")
+		return nil
+	}))
+	before["later"] = "new"
+	wantContents(t, db, before)
+}
+
+func TestChangeSetLargerThanBadgerAllows(t *testing.T) {
+	dir := t.TempDir()
+	db := open(t, dir, 1<<20)
+	want := map[string]string{"huge": strings.Repeat("x", 5<<20)}
+	for i := range 2 * db.badger.MaxBatchCount() {
+		want[fmt.Sprint(i)] = "value"
+	}
+	must(t, db.Update(t.Context(), func(txn *Txn) error {
+		maps.Copy(txn.changes, want)
+		return nil
+	}))
+	must(t, db.Close())
+	wantContents(t, open(t, dir, 1<<20), want)
+}
+
+func TestPanicReachesOnlyItsCaller(t *testing.T) {
+	db := open(t, t.TempDir(), 1<<20)
+	func() {
+		defer func() {
+			if recover() == nil {
+				t.Error("the panic was lost")
+			}
+		}()
+		must(t, db.Update(t.Context(), func(txn *Txn) error {
+			txn.Set("half", "done")
+			panic("bug")
+		}))
+	}()
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	if err := db.Update(cancelled, func(*Txn) error { return nil }); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v, want the context's error", err)
+	}
+	wantContents(t, db, map[string]string{})
+}

@@ -1,0 +1,152 @@
+package kv
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"runtime/debug"
+)
+
+// A group of transactions shares one sync. These bound how long its first
+// member waits for the rest.
+const (
+	maxGroup      = 256
+	maxGroupBytes = 1 << 20
+)
+
+type request struct {
+	ctx  context.Context
+	fn   func(*Txn) error
+	bulk bool
+
+	done     chan struct{}
+	err      error
+	panicked string
+}
+
+// Update runs fn after every earlier write, and commits its changes if it
+// returns nil. They are on disk and visible when Update returns nil. All other
+// writes wait while fn runs, so it must not wait for anything itself.
+func (db *DB) Update(ctx context.Context, fn func(*Txn) error) error {
+	return db.submit(&request{ctx: ctx, fn: fn})
+}
+
+// Bulk is Update for changes that may not fit in memory: fn can call Spill.
+func (db *DB) Bulk(ctx context.Context, fn func(*Txn) error) error {
+	return db.submit(&request{ctx: ctx, fn: fn, bulk: true})
+}
+
+func (db *DB) submit(r *request) error {
+	s, err := db.enter()
+	if err != nil {
+		return err
+	}
+	defer db.leave(s)
+	r.done = make(chan struct{})
+	db.requests <- r
+	<-r.done
+	if r.panicked != "" {
+		panic(r.panicked) // on the caller's goroutine, where it ends one connection
+	}
+	return r.err
+}
+
+func (db *DB) runWriter() {
+	for {
+		select {
+		case <-db.stop:
+			return
+		case r := <-db.requests:
+			if !r.bulk {
+				r = db.writeGroup(r)
+			}
+			if r != nil {
+				db.writeBulk(r)
+			}
+		}
+	}
+}
+
+// writeGroup runs first and what queues up behind it, and commits them
+// together. It returns the bulk request that ended the group, if one did.
+func (db *DB) writeGroup(first *request) (bulk *request) {
+	var (
+		group   []*request
+		changes map[string]string
+		size    int
+	)
+	version := db.published()
+	for r := first; r != nil; r = db.queued() {
+		if r.bulk {
+			bulk = r
+			break
+		}
+		t := &Txn{db: db, version: version, changes: map[string]string{}, earlier: changes}
+		if r.run(t) {
+			if changes == nil {
+				changes = t.changes
+			} else {
+				maps.Copy(changes, t.changes)
+			}
+			size += t.size
+		}
+		if group = append(group, r); len(group) == maxGroup || size >= maxGroupBytes {
+			break
+		}
+	}
+	err := db.commit(changes, false)
+	for _, r := range group {
+		if err != nil {
+			r.err = err // a refusal too may rest on changes that are now lost
+		}
+		close(r.done)
+	}
+	return bulk
+}
+
+func (db *DB) queued() *request {
+	select {
+	case r := <-db.requests:
+		return r
+	default:
+		return nil
+	}
+}
+
+func (db *DB) writeBulk(r *request) {
+	defer close(r.done)
+	t := &Txn{db: db, version: db.published(), changes: map[string]string{}, bulk: true}
+	if r.run(t) {
+		r.err = db.commit(t.changes, t.spilled != nil)
+	} else {
+		db.abandon()
+	}
+}
+
+// run reports whether the request's changes are to be committed.
+func (r *request) run(t *Txn) bool {
+	defer func() {
+		if p := recover(); p != nil {
+			r.panicked = fmt.Sprintf("%v\n%s", p, debug.Stack())
+		}
+	}()
+	if r.err = r.ctx.Err(); r.err == nil {
+		r.err = t.run(r.fn)
+	}
+	return r.err == nil
+}
+
+// CanSpill reports whether the transaction came from Bulk.
+func (t *Txn) CanSpill() bool { return t.bulk }
+
+// Spill moves the changes so far from memory to disk. They stay invisible to
+// others, and are undone unless the transaction commits.
+func (t *Txn) Spill() {
+	if err := t.db.write(t.changes, t.spilled != nil, false); err != nil {
+		Fail(err)
+	}
+	t.closeBadger()
+	t.version = t.db.written
+	clear(t.changes)
+	t.spilled, t.size = map[string]string{}, 0
+}
