@@ -1,0 +1,105 @@
+// Package settings fills in the flags that the command line left out: from the
+// environment first, then from a YAML file.
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/ubidir/ubidir/overlay"
+)
+
+// ConfigFlag names the flag that names the file.
+const ConfigFlag = "config"
+
+// An Origin is where a setting came from. A greater one wins.
+type Origin uint8
+
+// The origins, weakest first.
+const (
+	Default Origin = iota
+	File
+	Environment
+	CommandLine
+)
+
+// Settings holds what flags cannot: the file's sections, each nil if it is
+// absent, and the origin of each flag's value.
+type Settings struct {
+	Names   map[string]string
+	Indexes map[string][]string
+	Access  []AccessRule
+
+	origins map[string]Origin
+}
+
+// An AccessRule is a rule with its place in the file, as "file:line".
+type AccessRule struct {
+	overlay.AccessRule
+	Place string
+}
+
+// Origin tells where a flag got its value.
+func (s *Settings) Origin(flag string) Origin { return s.origins[flag] }
+
+// Variable returns the name of a flag's environment variable.
+func Variable(flag string) string {
+	return "UBIDIR_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+// Load completes flags, which have been parsed. One file serves every command,
+// so keys lists the flags of them all. An empty variable counts as unset.
+func Load(flags *pflag.FlagSet, keys []string, getenv func(string) string) (*Settings, error) {
+	s := &Settings{origins: map[string]Origin{}}
+	var err error
+	flags.VisitAll(func(f *pflag.Flag) {
+		text := getenv(Variable(f.Name))
+		switch {
+		case f.Changed:
+			s.origins[f.Name] = CommandLine
+		case text != "" && f.Name != "help" && err == nil:
+			s.origins[f.Name] = Environment
+			err = setFromEnvironment(f, text)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	if config := flags.Lookup(ConfigFlag); config != nil && config.Value.String() != "" {
+		file := configFile{path: config.Value.String(), flags: flags, keys: keys, settings: s}
+		if err := file.load(); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+func setFromEnvironment(f *pflag.Flag, text string) error {
+	values := []string{text}
+	if isList(f) {
+		values = strings.FieldsFunc(text, func(r rune) bool { return r == os.PathListSeparator || r == ',' })
+	}
+	for _, v := range values {
+		if err := set(f, v); err != nil {
+			return fmt.Errorf("%s: %w", Variable(f.Name), err)
+		}
+	}
+	return nil
+}
+
+func set(f *pflag.Flag, text string) error {
+	if f.Value.Type() != "bool" {
+		return f.Value.Set(text)
+	}
+	switch strings.ToLower(text) {
+	case "true", "yes", "on", "1":
+		return f.Value.Set("true")
+	case "false", "no", "off", "0":
+		return f.Value.Set("false")
+	}
+	return errors.New("expected true or false")
+}

@@ -1,0 +1,277 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/demo"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/settings"
+	"github.com/ubidir/ubidir/overlay"
+	"github.com/ubidir/ubidir/server"
+)
+
+// Generated passwords are kept in the data folder under these names.
+const (
+	rootPasswordName = "root-password"
+	demoPasswordName = "demo-password"
+)
+
+type serveCommand struct {
+	storeFlags
+	listen, listenTLS, rootPasswordFile, logLevel, logFormat string
+	requireTLS, noBaseTree, strictSchema, demo               bool
+	certificate                                              certificate
+	limits                                                   server.Limits
+	sizeLimit                                                int
+	drainTimeout                                             time.Duration
+
+	log *slog.Logger
+}
+
+// An endpoint is an open port.
+type endpoint struct {
+	net.Listener
+	scheme string // ldap or ldaps
+}
+
+func (e endpoint) address() *net.TCPAddr { return e.Addr().(*net.TCPAddr) }
+
+func newServeCommand() *cobra.Command {
+	c := &serveCommand{
+		listen: "127.0.0.1:1389", logLevel: "info", logFormat: "text",
+		limits: server.DefaultLimits(), drainTimeout: 30 * time.Second,
+	}
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Serve the directory over LDAP",
+		Long: `Serve the directory over LDAP, until SIGINT or SIGTERM. SIGHUP reads the TLS
+certificate again.
+
+The root password comes from UBIDIR_ROOT_PASSWORD or --root-password-file. With
+neither, the first start generates one into a file in the data folder.`,
+		Args: cobra.NoArgs,
+		RunE: action(c.run),
+	}
+	flags := cmd.Flags()
+	c.register(flags)
+	flags.Var(settings.Address(&c.listen), "listen", "address for LDAP and StartTLS, or none")
+	flags.Var(settings.Address(&c.listenTLS), "listen-tls", "address for LDAPS")
+	flags.Var(settings.FileName(&c.certificate.certFile), "tls-cert", "PEM certificate, followed by its chain")
+	flags.Var(settings.FileName(&c.certificate.keyFile), "tls-key", "PEM private key of the certificate")
+	flags.BoolVar(&c.requireTLS, "require-tls", false, "refuse passwords on connections without TLS")
+	flags.Var(settings.FileName(&c.rootPasswordFile), "root-password-file", "file with the root password or its hash")
+	flags.BoolVar(&c.noBaseTree, "no-base-tree", false, "do not create the base tree in an empty store")
+	flags.BoolVar(&c.strictSchema, "strict-schema", false, "refuse ubilogin* names that the schema does not define")
+	flags.BoolVar(&c.demo, "demo", false, "load a demo tenant into an empty store")
+	flags.Var(settings.Choice(&c.logLevel, "debug", "info", "warn", "error"), "log-level", "least level to log")
+	flags.Var(settings.Choice(&c.logFormat, "text", "json"), "log-format", "format of the log on standard error")
+
+	flags.Var(settings.Size(&c.limits.AnonymousMessageBytes), "max-anonymous-message-size", "largest request before a bind")
+	flags.Var(settings.Size(&c.limits.MessageBytes), "max-message-size", "largest request after a bind")
+	flags.Var(settings.Count(&c.limits.FilterDepth, 1), "max-filter-depth", "levels in a filter")
+	flags.Var(settings.Count(&c.limits.FilterTerms, 1), "max-filter-terms", "terms in a filter")
+	flags.Var(settings.Count(&c.limits.Connections, 1), "max-connections", "open connections")
+	flags.Var(settings.Count(&c.limits.OperationsPerConnection, 1), "max-operations", "operations in flight on one connection")
+	flags.Var(settings.Duration(&c.limits.StallTimeout), "stall-timeout", "how long a client may stop reading, or pause inside a request")
+	flags.Var(settings.Duration(&c.drainTimeout), "drain-timeout", "how long operations in flight may delay a stop")
+	flags.Var(settings.Count(&c.sizeLimit, 0), "size-limit", "entries that a search returns, except to root and service accounts; 0 is no limit")
+	return cmd
+}
+
+func (c *serveCommand) checkFlags() error {
+	hasCertificate := c.certificate.certFile != ""
+	switch {
+	case c.listen == "" && c.listenTLS == "":
+		return usagef("there is no address to listen on; set --listen or --listen-tls")
+	case hasCertificate != (c.certificate.keyFile != ""):
+		return usagef("--tls-cert and --tls-key go together")
+	case c.listenTLS != "" && !hasCertificate:
+		return usagef("--listen-tls needs --tls-cert and --tls-key")
+	case c.requireTLS && !hasCertificate:
+		return usagef("--require-tls needs --tls-cert and --tls-key")
+	case c.demo && c.noBaseTree:
+		return usagef("--demo needs the base tree; leave out --no-base-tree")
+	}
+	return nil
+}
+
+// run tries what can fail without a trace before it creates a store.
+func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error) {
+	if err := c.checkFlags(); err != nil {
+		return err
+	}
+	var level slog.Level
+	if err := level.UnmarshalText([]byte(c.logLevel)); err != nil {
+		return err
+	}
+	c.log = newLogger(cmd.ErrOrStderr(), c.logFormat, level)
+	ctx, stop := untilSignal(cmd)
+	defer stop()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
+	if c.certificate.certFile != "" {
+		if err := c.certificate.load(); err != nil {
+			return err
+		}
+	}
+	password, passwordFile, err := givenPassword(s, "root-password", c.rootPasswordFile)
+	if err != nil {
+		return err
+	}
+	endpoints, err := c.openPorts()
+	defer func() {
+		for _, e := range endpoints {
+			_ = e.Close() // closed already if the server ran
+		}
+	}()
+	if err != nil {
+		return err
+	}
+
+	store, err := c.openStore(s, forServing, c.log)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+	if password == "" { // the store's lock keeps two first starts apart
+		passwordFile = filepath.Join(c.data, rootPasswordName)
+		if password, err = files.EnsurePassword(passwordFile); err != nil {
+			return err
+		}
+	}
+	d, err := c.openDirectory(store, s, overlay.Options{
+		RootPassword: password, StrictSchema: c.strictSchema, SizeLimit: c.sizeLimit, Logger: c.log,
+	})
+	if err != nil {
+		return err
+	}
+	hello := greeting{
+		endpoints: endpoints, suffix: d.Suffix(), rootDN: d.RootDN(),
+		rootPasswordFile: passwordFile, rootFileBinds: bindsAsItIs(passwordFile, password),
+	}
+	if c.requireTLS || c.listen == "" {
+		hello.certificate, hello.certFile = c.certificate.current.Load().Leaf, c.certificate.certFile
+	}
+	if err := c.populate(ctx, d, &hello); err != nil {
+		return interrupted(err)
+	}
+
+	srv := server.New(d, server.Options{
+		Limits: c.limits, TLS: c.certificate.config(), RequireTLS: c.requireTLS, Version: buildVersion(), Logger: c.log,
+	})
+	hello.print(cmd.OutOrStdout())
+	return c.serve(ctx, srv, endpoints, hangups)
+}
+
+// openPorts returns those that it opened, on failure too.
+func (c *serveCommand) openPorts() ([]endpoint, error) {
+	var endpoints []endpoint
+	for _, port := range []struct{ scheme, flag, address string }{
+		{"ldap", "--listen", c.listen}, {"ldaps", "--listen-tls", c.listenTLS},
+	} {
+		if port.address == "" {
+			continue
+		}
+		listener, err := net.Listen("tcp", port.address)
+		if err != nil {
+			return endpoints, fmt.Errorf("%w; %s names another address", err, port.flag)
+		}
+		e := endpoint{listener, port.scheme}
+		if c.exposesPasswords(e.scheme, e.address().IP) {
+			c.log.Warn("listening beyond loopback without TLS in force: passwords can cross the network in clear text; "+
+				"set --tls-cert, --tls-key and --require-tls", "address", e.Addr().String())
+		}
+		endpoints = append(endpoints, e)
+	}
+	return endpoints, nil
+}
+
+func (c *serveCommand) exposesPasswords(scheme string, ip net.IP) bool {
+	return scheme == "ldap" && !ip.IsLoopback() && !c.requireTLS
+}
+
+// populate gives an empty store its first entries, and tells hello what the
+// store then holds. The demo's password file marks a store that has the demo.
+func (c *serveCommand) populate(ctx context.Context, d *overlay.Directory, hello *greeting) error {
+	empty, err := d.Empty()
+	if err != nil {
+		return err
+	}
+	if !c.demo {
+		if c.noBaseTree {
+			hello.empty = empty
+			return nil
+		}
+		return d.CreateBaseTree(ctx)
+	}
+	passwordFile := filepath.Join(c.data, demoPasswordName)
+	if empty {
+		password, err := files.EnsurePassword(passwordFile)
+		if err != nil {
+			return err
+		}
+		if err := demo.Load(ctx, d, password); err != nil {
+			return errors.Join(fmt.Errorf("loading the demo: %w", err), os.Remove(passwordFile))
+		}
+	} else if _, err := os.Stat(passwordFile); err != nil {
+		c.log.Warn("the demo was not loaded, because the store already holds other data; give --data a new folder to try it", "data", c.data)
+		return nil
+	}
+	hello.demoPasswordFile = passwordFile
+	return nil
+}
+
+// serve returns when ctx ends or a port fails, after the server has drained.
+func (c *serveCommand) serve(ctx context.Context, srv *server.Server, endpoints []endpoint, hangups <-chan os.Signal) error {
+	ended := make(chan error, len(endpoints))
+	for _, e := range endpoints {
+		accept := srv.Serve
+		if e.scheme == "ldaps" {
+			accept = srv.ServeTLS
+		}
+		go func() { ended <- accept(e.Listener) }()
+	}
+	defer c.drain(srv)
+	for {
+		select {
+		case <-hangups:
+			c.reload()
+		case err := <-ended:
+			return err
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (c *serveCommand) reload() {
+	if c.certificate.certFile == "" {
+		c.log.Info("SIGHUP: there is no TLS certificate to reload")
+	} else if err := c.certificate.load(); err != nil {
+		c.log.Error("cannot reload the TLS certificate; the old one stays in force", "error", err)
+	} else {
+		c.log.Info("reloaded the TLS certificate", "expires", c.certificate.current.Load().Leaf.NotAfter)
+	}
+}
+
+func (c *serveCommand) drain(srv *server.Server) {
+	c.log.Info("stopping")
+	ctx, cancel := context.WithTimeout(context.Background(), c.drainTimeout)
+	defer cancel()
+	if err := srv.Shutdown(ctx); err != nil {
+		c.log.Warn("operations in flight were cut short", "error", err)
+	}
+}
