@@ -1,0 +1,203 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/jimlambrt/gldap"
+
+	"github.com/ubidir/ubidir/overlay"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A mode says where an operation runs.
+type mode uint8
+
+const (
+	inline     mode = iota // on the reader; for what is always quick
+	exclusive              // on the reader, once nothing is in flight
+	adaptive               // on the reader until it calls handOver
+	background             // on a goroutine of its own
+)
+
+// An operation is a request being served.
+type operation struct {
+	request
+	conn         *conn
+	who          overlay.Identity // as bound when the request arrived
+	out          *buffer          // replies not yet sent; nil if there are none
+	tracked      bool             // runs beside the reader
+	interruption interruption
+
+	// What a search needs is made once and reused, for as long as searches
+	// stay short: no one can cancel one while the reader is running it.
+	ctx    context.Context
+	cancel context.CancelFunc
+	slow   func()
+	send   func(*schema.Entry) error
+}
+
+// A buffer is pooled, so that only an operation with something to say holds one.
+type buffer struct{ bytes []byte }
+
+// flushBytes is how much of a long reply is gathered for one write.
+const flushBytes = 64 << 10
+
+func (op *operation) run() {
+	c := op.conn
+	var fatal error
+	defer func() {
+		if fatal != nil {
+			c.socket.stopReading(fatal)
+		}
+		if op.tracked {
+			if op.cancel != nil {
+				op.cancel()
+			}
+			c.running.Done()
+		}
+	}()
+	defer c.survivePanic(&fatal)
+
+	if op.refusal != nil {
+		op.finish(response{err: op.refusal})
+		return
+	}
+	switch op.kind {
+	case kindBind:
+		op.finish(op.runBind())
+	case kindSearch:
+		op.finish(op.runSearch())
+	case kindCompare:
+		op.finish(op.runCompare())
+	case kindAdd, kindModify, kindDelete, kindRename:
+		op.finish(op.runWrite())
+	case kindExtended:
+		op.extension.run(op)
+	case kindAbandon:
+		c.abandon(op.abandonID)
+	case kindUnbind:
+		fatal = errUnbound
+	}
+}
+
+// handOver starts a new reader and leaves this goroutine to the operation, so
+// that Abandon and other requests are read while it runs.
+func (op *operation) handOver() {
+	if !op.tracked {
+		op.conn.track(op)
+		go op.conn.read()
+	}
+}
+
+func (op *operation) buffer() *buffer {
+	if op.out == nil {
+		op.out = op.conn.server.buffers.Get().(*buffer)
+	}
+	return op.out
+}
+
+// finish sends what is buffered and the final response, in one write.
+func (op *operation) finish(r response) {
+	if op.kind == kindAbandon {
+		return // it has no response, not even a refusal
+	}
+	c, out := op.conn, op.buffer()
+	switch stop := c.settle(op); {
+	case stop.cancelID != 0:
+		out.bytes = appendResponse(out.bytes[:0], op.id, op.responseTag(), &schema.Error{Code: gldap.ResultCanceled}, &response{})
+		out.bytes = appendResponse(out.bytes, stop.cancelID, tagExtendedResponse, &schema.Error{}, &response{})
+	case stop.abandoned:
+		out.bytes = out.bytes[:0]
+	default:
+		result := op.result(r.err)
+		out.bytes = appendResponse(out.bytes, op.id, op.responseTag(), &result, &r)
+	}
+	_ = c.write(out.bytes, op) // with the client gone there is no one to tell
+
+	op.out = nil
+	if cap(out.bytes) <= 4*flushBytes { // one huge entry must not stay in the pool
+		out.bytes = out.bytes[:0]
+		c.server.buffers.Put(out)
+	}
+}
+
+// result says what the client is told about err.
+func (op *operation) result(err error) schema.Error {
+	if err == nil {
+		return schema.Error{Code: gldap.ResultSuccess}
+	}
+	if e, ok := errors.AsType[*schema.Error](err); ok {
+		return *e
+	}
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return schema.Error{Code: gldap.ResultTimeLimitExceeded}
+	case errors.Is(err, context.Canceled):
+		return schema.Error{Code: gldap.ResultUnavailable, Message: errShutdown.Error()}
+	}
+	op.conn.log(slog.LevelError, "an operation failed", "message_id", op.id, "error", err)
+	return schema.Error{Code: gldap.ResultOther, Message: errInternal.Error()}
+}
+
+func (op *operation) runBind() response {
+	c := op.conn
+	if op.bind.password != "" {
+		if err := c.checkConfidential(); err != nil {
+			return response{err: err}
+		}
+	}
+	result, err := c.server.handler.Bind(c.server.ctx, op.bind.dn, op.bind.password)
+	if err == nil {
+		c.who = result.Identity
+	}
+	return response{err: err, controls: op.appendPasswordPolicy(nil, result.Policy)}
+}
+
+func (c *conn) checkConfidential() error {
+	if c.server.options.RequireTLS && !c.encrypted() {
+		return schema.Errorf(gldap.ResultConfidentialityRequired, "passwords are accepted only over TLS; use StartTLS or LDAPS")
+	}
+	return nil
+}
+
+var (
+	compareTrue  error = &schema.Error{Code: gldap.ResultCompareTrue}
+	compareFalse error = &schema.Error{Code: gldap.ResultCompareFalse}
+)
+
+func (op *operation) runCompare() response {
+	s := op.conn.server
+	op.compare.Assert = op.assert
+	var equal bool
+	var err error
+	if own := s.ownEntryAt(op.compare.DN); own != notOwn {
+		equal, err = s.compareOwn(own, &op.compare)
+	} else {
+		equal, err = s.handler.Compare(s.ctx, op.who, &op.compare)
+	}
+	switch {
+	case err != nil:
+		return response{err: err}
+	case equal:
+		return response{err: compareTrue}
+	}
+	return response{err: compareFalse}
+}
+
+func (op *operation) runWrite() response {
+	s := op.conn.server
+	if s.ownEntryAt(op.write.DN) != notOwn {
+		return response{err: schema.Errorf(gldap.ResultUnwillingToPerform, "the root DSE and %s are read-only", subschemaDN)}
+	}
+	op.write.Assert = op.assert
+	// The context is the server's, so a write outlives its client.
+	result, err := s.handler.Write(s.ctx, op.who, &op.write)
+	controls := op.appendPasswordPolicy(nil, result.Policy)
+	if err == nil {
+		controls = appendReadEntry(controls, oidPreRead, result.Before)
+		controls = appendReadEntry(controls, oidPostRead, result.After)
+	}
+	return response{err: err, controls: controls}
+}
