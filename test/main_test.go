@@ -14,7 +14,10 @@ import (
 	h "github.com/ubidir/ubidir/test/internal/harness"
 )
 
-func TestMain(m *testing.M) { h.Main(m) }
+func TestMain(m *testing.M) {
+	seedProperties()
+	h.Main(m)
+}
 
 const (
 	base = ldap.ScopeBaseObject
