@@ -33,7 +33,7 @@ func (r *Reader) groupValues(lines []line) []schema.RawAttribute {
 				at, byName[key] = -1, len(groups)
 			}
 		default:
-			at = slices.IndexFunc(groups, func(g group) bool { return len(g.name) == len(name) && strings.EqualFold(g.name, name) })
+			at = slices.IndexFunc(groups, func(g group) bool { return sameName(g.name, name) })
 		}
 		if at < 0 {
 			at, groups = len(groups), append(groups, group{name: name})
@@ -60,4 +60,9 @@ func (r *Reader) groupValues(lines []line) []schema.RawAttribute {
 		a.Values = append(a.Values, lines[i].value)
 	}
 	return attributes
+}
+
+// sameName settles most pairs of names, which are ASCII, without a call.
+func sameName(a, b string) bool {
+	return len(a) == len(b) && a[0]|0x20 == b[0]|0x20 && strings.EqualFold(a, b)
 }

@@ -71,10 +71,14 @@ func (l *line) split(text string) {
 // nameLength measures the attribute description that text starts with. It lets
 // Active Directory's ";range=0-*" through, for the schema to judge.
 func nameLength(text string) int {
+	text = text[:min(len(text), maxNameBytes)]
 	options := false
-	for i := range min(len(text), maxNameBytes) {
-		switch c := text[i]; {
-		case isAlphanumeric(c):
+	for i := range len(text) {
+		c := text[i]
+		if (c|0x20)-'a' < 26 || c-'0' < 10 {
+			continue
+		}
+		switch {
 		case i == 0:
 			return 0
 		case c == ';':
@@ -84,10 +88,8 @@ func nameLength(text string) int {
 			return i
 		}
 	}
-	return min(len(text), maxNameBytes)
+	return len(text)
 }
-
-func isAlphanumeric(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9' }
 
 func isName(text string) bool { return text != "" && nameLength(text) == len(text) }
 

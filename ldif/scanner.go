@@ -2,8 +2,10 @@ package ldif
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"io"
+	"math/bits"
 
 	"golang.org/x/text/encoding"
 )
@@ -57,13 +59,19 @@ func (r failedReader) Read([]byte) (int, error) { return 0, r.err }
 
 // peek returns the unread bytes: at least n, unless the input ends first.
 func (s *scanner) peek(n int) []byte {
+	if len(s.window) < n {
+		s.fill(n)
+	}
+	return s.window
+}
+
+func (s *scanner) fill(n int) {
 	for len(s.window) < n && s.err == nil {
 		kept := copy(s.buffer, s.window)
 		var read int
 		read, s.err = s.source.Read(s.buffer[kept:])
 		s.window = s.buffer[:kept+read]
 	}
-	return s.window
 }
 
 // next moves to the next line. It returns io.EOF at the end; every error is final.
@@ -136,7 +144,7 @@ func (s *scanner) unfold() error {
 func (s *scanner) appendPhysical() error {
 	s.number++
 	for len(s.peek(1)) > 0 {
-		window, n := s.window, 0
+		window, n := s.window, skipPrintable(s.window)
 		for ; n < len(window); n++ {
 			if c := window[n]; c < ' ' || c > '~' {
 				if c == '\n' || c == '\r' {
@@ -158,6 +166,20 @@ func (s *scanner) appendPhysical() error {
 		return nil
 	}
 	return s.err
+}
+
+// skipPrintable returns a length of text that is all printable ASCII, testing
+// eight bytes at a time: one below ' ' or above '~' sets a high bit.
+func skipPrintable(text []byte) int {
+	const ones, highBits = 0x0101010101010101, 0x8080808080808080
+	n := 0
+	for ; n+8 <= len(text); n += 8 {
+		word := binary.LittleEndian.Uint64(text[n:])
+		if found := (word | (word - ' '*ones) | (word + ones)) & highBits; found != 0 {
+			return n + bits.TrailingZeros64(found)/8
+		}
+	}
+	return n
 }
 
 func (s *scanner) skipLineEnd() {
