@@ -76,8 +76,12 @@ func (f *File) readDirective(s statement) error {
 		return strings.HasPrefix(strings.TrimLeft(part, " \t"), "#")
 	}), " ")
 	end := strings.IndexAny(text+" ", " \t(")
-	switch directive := strings.ToLower(text[:end]); directive {
-	case "attributetype", "attributetypes", "objectclass", "objectclasses", "ldapsyntax", "objectidentifier", "ditcontentrule":
+	directive := strings.ToLower(text[:end])
+	if strings.HasPrefix(directive, "attribute") {
+		directive = "attributetype" // slapd reads no further, and its own dsee.schema misspells the rest
+	}
+	switch directive {
+	case "attributetype", "objectclass", "objectclasses", "ldapsyntax", "objectidentifier", "ditcontentrule":
 		return f.add(directive, text[end:], s.line)
 	case "include":
 		return errors.New("include is not followed; load each schema file by itself")
