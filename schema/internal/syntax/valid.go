@@ -86,14 +86,8 @@ func isDeliveryMethod(v string) bool {
 }
 
 func isPostalAddress(v string) bool {
-	for rest, found := v, true; ; {
-		if _, rest, found = strings.Cut(rest, `\`); !found {
-			return isText(v)
-		}
-		if len(rest) < 2 || rest[:2] != "24" && !strings.EqualFold(rest[:2], "5c") {
-			return false
-		}
-	}
+	escapes := strings.Count(v, `\24`) + strings.Count(v, `\5C`) + strings.Count(v, `\5c`)
+	return isText(v) && strings.Count(v, `\`) == escapes
 }
 
 func isUUID(v string) bool {
