@@ -10,12 +10,22 @@ import (
 // It holds no rights: they are looked up afresh for every request.
 type Identity struct {
 	dn   string
-	id   uint64
 	root bool
+
+	id   uint64
+	uuid string // a new entry can take over the id of a deleted one
+
+	mustChange bool
 }
 
 // DN returns the name that was bound, or "" for anonymous.
 func (who Identity) DN() string { return who.dn }
+
+// A BindRequest is a simple bind.
+type BindRequest struct {
+	DN, Password string
+	Peer         string // the client's host, by which guessing is throttled
+}
 
 // A BindResult is the outcome of a simple bind.
 type BindResult struct {

@@ -31,6 +31,9 @@ func (s *Schema) ObjectClass(nameOrOID string) *ObjectClass { return s.classes.f
 // AttributeTypes returns every type.
 func (s *Schema) AttributeTypes() []*AttributeType { return slices.Clone(s.types.all) }
 
+// ObjectClasses returns every class.
+func (s *Schema) ObjectClasses() []*ObjectClass { return slices.Clone(s.classes.all) }
+
 // Reference says how the values of an attribute name other entries.
 type Reference uint8
 

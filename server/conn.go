@@ -37,7 +37,8 @@ var (
 type conn struct {
 	server  *Server
 	socket  socket
-	refusal error // set from the start if the server is full
+	host    string // the client's address, without the port
+	refusal error  // set from the start if the server is full
 
 	// Owned by the reader. stream changes only while nothing is in flight.
 	stream net.Conn // the socket, or TLS over it
@@ -56,6 +57,7 @@ type conn struct {
 func newConn(s *Server, raw net.Conn) *conn {
 	c := &conn{server: s, socket: socket{Conn: raw, stallTimeout: s.options.Limits.StallTimeout}}
 	c.stream = &c.socket
+	c.host, _, _ = net.SplitHostPort(raw.RemoteAddr().String())
 	return c
 }
 

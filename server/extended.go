@@ -16,11 +16,17 @@ type extension struct {
 
 // extensionTable lists the supported extended operations by OID. The root DSE
 // shows its keys.
-func extensionTable(options Options) map[string]extension {
+func extensionTable(handler Handler, options Options) map[string]extension {
 	table := map[string]extension{
 		string(gldap.ExtendedOperationWhoAmI):         {inline, answer(whoAmI)},
 		string(gldap.ExtendedOperationPasswordModify): {background, answer(modifyPassword)},
 		string(gldap.ExtendedOperationCancel):         {inline, cancelOperation},
+	}
+	for oid, call := range handler.Extensions() {
+		table[oid] = extension{background, answer(func(op *operation) response {
+			value, err := call(op.conn.server.ctx, op.who, op.value)
+			return response{err: err, name: oid, value: value}
+		})}
 	}
 	if options.TLS != nil {
 		table[string(gldap.ExtendedOperationStartTLS)] = extension{exclusive, startTLS}
@@ -70,7 +76,7 @@ func modifyPassword(op *operation) response {
 	result, err := s.handler.ChangePassword(s.ctx, op.who, req)
 	r := response{err: err, controls: op.appendPasswordPolicy(nil, result.Policy)}
 	if err == nil && result.Generated != "" {
-		r.value = ber.Wrap(ber.AppendString(nil, ber.Context|0, result.Generated), 0, ber.Sequence)
+		r.value = ber.Wrap(ber.AppendString(nil, ber.Context+0, result.Generated), 0, ber.Sequence)
 	}
 	return r
 }
@@ -83,7 +89,7 @@ func decodePasswordRequest(value string) (*overlay.PasswordRequest, error) {
 	var fault error
 	outer := ber.NewReader(value, &fault)
 	fields := outer.Enter(ber.Sequence)
-	req.User = optionalString(&fields, ber.Context|0)
+	req.User = optionalString(&fields, ber.Context+0)
 	for i, password := range []*string{&req.Old, &req.New} {
 		tag := ber.Context | byte(1+i)
 		if fields.Peek() != tag {

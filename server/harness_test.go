@@ -108,7 +108,10 @@ func (f *fake) Schema() (*schema.Schema, time.Time) {
 	return f.schema.Load(), time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC)
 }
 
-func (f *fake) Bind(_ context.Context, dn, given string) (overlay.BindResult, error) {
+func (f *fake) Extensions() map[string]overlay.Extension { return nil }
+
+func (f *fake) Bind(_ context.Context, req overlay.BindRequest) (overlay.BindResult, error) {
+	dn, given := req.DN, req.Password
 	result := overlay.BindResult{Policy: f.policy}
 	// Only package overlay can make an Identity, which is right everywhere but here.
 	*(*string)(unsafe.Pointer(reflect.ValueOf(&result.Identity).Elem().FieldByName("dn").UnsafeAddr())) = dn

@@ -148,7 +148,7 @@ func (op *operation) runBind() response {
 			return response{err: err}
 		}
 	}
-	result, err := c.server.handler.Bind(c.server.ctx, op.bind.dn, op.bind.password)
+	result, err := c.server.handler.Bind(c.server.ctx, overlay.BindRequest{DN: op.bind.dn, Password: op.bind.password, Peer: c.host})
 	if err == nil {
 		c.who = result.Identity
 	}

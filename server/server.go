@@ -31,13 +31,15 @@ import (
 type Handler interface {
 	Suffix() string
 	Schema() (s *schema.Schema, modified time.Time)
-	Bind(ctx context.Context, dn, password string) (overlay.BindResult, error)
+	Bind(ctx context.Context, req overlay.BindRequest) (overlay.BindResult, error)
 	WhoAmI(ctx context.Context, who overlay.Identity) (dn string, err error)
 	// Search calls send and req.Slow on the goroutine that called it.
 	Search(ctx context.Context, who overlay.Identity, req *overlay.SearchRequest, send func(*schema.Entry) error) (overlay.SearchResult, error)
 	Compare(ctx context.Context, who overlay.Identity, req *overlay.CompareRequest) (bool, error)
 	Write(ctx context.Context, who overlay.Identity, req *overlay.WriteRequest) (overlay.WriteResult, error)
 	ChangePassword(ctx context.Context, who overlay.Identity, req *overlay.PasswordRequest) (overlay.PasswordResult, error)
+	// Extensions returns the directory's own extended operations by OID.
+	Extensions() map[string]overlay.Extension
 }
 
 // Options configure a Server. The zero value serves clear text with the
@@ -84,7 +86,7 @@ func New(handler Handler, options Options) *Server {
 		handler:    handler,
 		options:    options,
 		controls:   controlTable(),
-		extensions: extensionTable(options),
+		extensions: extensionTable(handler, options),
 		stopping:   make(chan struct{}),
 		listeners:  map[*net.Listener]struct{}{},
 		conns:      map[*conn]struct{}{},

@@ -53,3 +53,11 @@ func removeEmptyLogs(dir string) error {
 	}
 	return nil
 }
+
+// VerifyFiles checks the checksum of every block of Badger's tables.
+func (db *DB) VerifyFiles() error {
+	if err := db.badger.VerifyChecksum(); err != nil {
+		return fmt.Errorf("a file is damaged: %w", err)
+	}
+	return nil
+}

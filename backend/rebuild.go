@@ -1,0 +1,76 @@
+package backend
+
+import (
+	"fmt"
+
+	"github.com/ubidir/ubidir/backend/internal/kv"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// adopt makes wanted the store's layout, at the start of a Bulk. A schema can
+// change which names are equal and which values are links, so every entry is
+// stored anew. That is slower than mending single indexes, and always right.
+func (tx *Tx) adopt(wanted *layout) error {
+	fresh := settings{Suffix: wanted.Suffix, Definition: wanted.Definition, SchemaModified: later(wanted.SchemaModified)}
+	start := func() {
+		tx.kv.Set(string(keySources), wanted.base.definition)
+		tx.setLayout(wanted.with(fresh))
+	}
+	if tx.kv.Get([]byte{setEntries}) == "" {
+		start()
+		return nil
+	}
+	tx.store.log.Info("the schema or the indexes have changed; rebuilding the store")
+	return tx.store.db.View(func(txn *kv.Txn) error {
+		old := tx.store.begin(txn)
+		for key := range txn.Scan("") {
+			if key != string(keyLastID) {
+				tx.kv.Set(key, "")
+				tx.relieve()
+			}
+		}
+		start()
+		for id := range old.Tree(old.Lookup(old.Suffix())) {
+			e := old.Whole(id)
+			if err := tx.copyEntry(e); err != nil {
+				return fmt.Errorf("the new schema does not fit the entry %q: %w; nothing was changed", e.DN, err)
+			}
+		}
+		return nil
+	})
+}
+
+func (tx *Tx) copyEntry(e *schema.Entry) error {
+	add := schema.Change{DN: e.DN}
+	for _, a := range e.Attributes {
+		add.Attributes = append(add.Attributes, schema.RawAttribute{Name: a.String(), Values: a.Values})
+	}
+	if unknown := tx.Schema().Unknown(&add); len(unknown.Attributes)+len(unknown.Classes) > 0 {
+		tx.Learn(unknown)
+	}
+	dn, err := tx.Schema().ParseDN(e.DN)
+	if err != nil {
+		return err
+	}
+	if tx.Lookup(dn) != 0 {
+		return fmt.Errorf("its name now equals that of %q", tx.DN(tx.Lookup(dn)))
+	}
+	draft := tx.NewDraft(dn)
+	for _, a := range add.Attributes {
+		description, err := tx.Schema().Describe(a.Name)
+		if err != nil {
+			return err
+		}
+		for _, value := range a.Values {
+			added, err := draft.Add(description, value)
+			if err != nil {
+				return err
+			}
+			if !added {
+				return fmt.Errorf("two values of %s are now equal", a.Name)
+			}
+		}
+	}
+	draft.Save()
+	return nil
+}

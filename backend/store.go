@@ -1,0 +1,141 @@
+// Package backend stores the directory: names as a tree of ids, entries as
+// records, DN values as links between ids, and indexes over the rest. It knows
+// no LDAP rules. docs/architecture.md explains the model.
+package backend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/jimlambrt/gldap"
+
+	"github.com/ubidir/ubidir/backend/internal/kv"
+	"github.com/ubidir/ubidir/schema"
+)
+
+const (
+	defaultSuffix     = "cn=Ubilogin,dc=localhost"
+	defaultCacheBytes = 128 << 20
+)
+
+// Options configure Open. The store remembers Suffix, Schema, Names and
+// Indexes, and an empty one means "as remembered".
+type Options struct {
+	Dir    string
+	Suffix string
+	// Schema is added to the remembered files. One of the same base name is replaced.
+	Schema []schema.Source
+	// Names is schema.Options.Names.
+	Names map[string]string
+	// Indexes lists "equality" and "substring" by attribute, beyond the built-in indexes.
+	Indexes map[string][]string
+
+	CacheBytes int64
+	// MustExist makes Open return ErrNoStore instead of creating one.
+	MustExist bool
+	// Tentative leaves the settings to the first Bulk that commits, so that a
+	// failed import changes nothing. Only Bulk may be used until then.
+	Tentative bool
+	Logger    *slog.Logger
+}
+
+// A Store is an open directory store. It is safe for concurrent use.
+type Store struct {
+	db     *kv.DB
+	folder *folder
+	log    *slog.Logger
+
+	layout  atomic.Pointer[layout] // the one used last
+	pending atomic.Pointer[layout] // what Options asked for, until it is stored
+}
+
+// Open opens the store in o.Dir, or creates it. If the schema or the indexes
+// have changed, it rebuilds the store for them first, atomically.
+func Open(o Options) (*Store, error) {
+	if o.Logger == nil {
+		o.Logger = slog.New(slog.DiscardHandler)
+	}
+	if o.CacheBytes == 0 {
+		o.CacheBytes = defaultCacheBytes
+	}
+	folder, err := openFolder(o.Dir, o.MustExist)
+	if err != nil {
+		return nil, err
+	}
+	db, err := kv.Open(kv.Options{Dir: filepath.Join(o.Dir, badgerFolder), CacheBytes: o.CacheBytes, Logger: o.Logger})
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot open the store in %s: %w", o.Dir, err), folder.close())
+	}
+	s := &Store{db: db, folder: folder, log: o.Logger}
+	err = s.db.View(func(txn *kv.Txn) error { return s.plan(txn, o) })
+	if err == nil && s.pending.Load() != nil && !o.Tentative {
+		err = s.Bulk(context.Background(), func(*Tx) error { return nil })
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// Close waits for open transactions and releases the store.
+func (s *Store) Close() error {
+	return errors.Join(s.db.Close(), s.folder.close())
+}
+
+// Schema returns the current schema and the suffix.
+func (s *Store) Schema() (current *schema.Schema, suffix schema.DN, err error) {
+	if l := s.pending.Load(); l != nil {
+		return l.schema, l.suffix, nil
+	}
+	err = s.View(func(tx *Tx) error {
+		current, suffix = tx.Schema(), tx.Suffix()
+		return nil
+	})
+	return current, suffix, err
+}
+
+// View runs fn on a snapshot. It never waits for a write.
+func (s *Store) View(fn func(*Tx) error) error {
+	return unavailable(s.db.View(func(txn *kv.Txn) error { return fn(s.begin(txn)) }))
+}
+
+// Update runs fn after every earlier write, and commits if it returns nil. The
+// changes are then on disk. Other writes wait while fn runs, so it must not
+// wait for anything itself. fn may be run again, and only its last run counts.
+func (s *Store) Update(ctx context.Context, fn func(*Tx) error) error {
+	return unavailable(s.db.Update(ctx, func(txn *kv.Txn) error { return s.begin(txn).write(fn) }))
+}
+
+// Bulk is Update for a change of any size, in bounded memory. It shares its
+// sync with no other write.
+func (s *Store) Bulk(ctx context.Context, fn func(*Tx) error) error {
+	err := s.db.Bulk(ctx, func(txn *kv.Txn) error {
+		wanted := s.pending.Load()
+		if wanted == nil {
+			return s.begin(txn).write(fn)
+		}
+		tx := &Tx{store: s, kv: txn}
+		return tx.write(func(tx *Tx) error {
+			if err := tx.adopt(wanted); err != nil {
+				return err
+			}
+			return fn(tx)
+		})
+	})
+	if err == nil {
+		s.pending.Store(nil)
+	}
+	return unavailable(err)
+}
+
+// unavailable gives result 52 to the failures that pass.
+func unavailable(err error) error {
+	if err != nil && (errors.Is(err, kv.ErrDiskFull) || errors.Is(err, kv.ErrClosed)) {
+		return schema.Errorf(gldap.ResultUnavailable, "%v", err)
+	}
+	return err
+}

@@ -1,0 +1,154 @@
+package backend
+
+import (
+	"iter"
+	"time"
+
+	"github.com/ubidir/ubidir/backend/internal/idset"
+	"github.com/ubidir/ubidir/backend/internal/kv"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// An ID names a node of the tree. It survives renames and is never given to
+// another node. Zero is no node.
+type ID = idset.ID
+
+// A Set is a sorted set of ids that is read lazily, forwards and once. It is
+// valid until its transaction ends or writes.
+type Set = idset.Cursor
+
+// Each yields the ids of s in order.
+func Each(s Set) iter.Seq[ID] { return idset.Each(s) }
+
+// SetOf returns the set of ids, which it sorts in place.
+func SetOf(ids ...ID) Set { return idset.Of(ids...) }
+
+// Union returns the ids that are in any of the sets.
+func Union(sets ...Set) Set { return idset.Or(sets...) }
+
+// Intersection returns the ids that are in all of one or more sets.
+func Intersection(sets ...Set) Set { return idset.And(sets...) }
+
+// A Tx is one consistent view of the store. It belongs to one goroutine and ends
+// with its closure. Strings from it may be kept, but clone one that is kept for
+// long, or it pins a block of the cache.
+//
+// Reads return no error: one that fails ends the transaction at once.
+type Tx struct {
+	store  *Store
+	kv     *kv.Txn
+	layout *layout
+	dns    dnCache
+
+	pending     map[string]*pendingOps // by the key of their set
+	pendingSize int
+	writes      int
+}
+
+// pendingOps are changes to a set that wait until it is read or the transaction
+// ends, so that a thousand additions rewrite it once.
+type pendingOps struct {
+	key string
+	ops []idset.Op
+}
+
+// spillSize is how much a Bulk transaction holds in memory.
+const spillSize = 48 << 20
+
+func (s *Store) begin(txn *kv.Txn) *Tx {
+	return &Tx{store: s, kv: txn, layout: s.layoutAt(txn)}
+}
+
+func (tx *Tx) write(fn func(*Tx) error) error {
+	tx.pending = map[string]*pendingOps{}
+	if err := fn(tx); err != nil {
+		return err
+	}
+	tx.settleAll()
+	return nil
+}
+
+// Schema returns the schema, with the names learned so far.
+func (tx *Tx) Schema() *schema.Schema { return tx.layout.schema }
+
+// SchemaModified returns when the schema last changed.
+func (tx *Tx) SchemaModified() time.Time { return tx.layout.SchemaModified }
+
+// Suffix returns the name of the top entry.
+func (tx *Tx) Suffix() schema.DN { return tx.layout.suffix }
+
+// Writes counts the changes to entries so far. A caller that goes on after an
+// error can tell by it whether the failed step left anything behind.
+func (tx *Tx) Writes() int { return tx.writes }
+
+func (tx *Tx) change(key []byte, op idset.Op) {
+	p := tx.pending[string(key)]
+	if p == nil {
+		p = &pendingOps{key: string(key)}
+		tx.pending[p.key] = p
+		tx.pendingSize += 2*len(key) + 160 // it will be a key and a value too
+	}
+	if n := len(p.ops); n == 0 || p.ops[n-1] != op {
+		p.ops = append(p.ops, op)
+		tx.pendingSize += 10
+	}
+}
+
+func (tx *Tx) settle(p *pendingOps) {
+	var b keyBuffer
+	idset.Apply(tx.kv, p.key, tx.kv.Get(append(b[:0], p.key...)), p.ops)
+}
+
+func (tx *Tx) settleAll() {
+	for _, p := range tx.pending {
+		tx.settle(p)
+	}
+	clear(tx.pending)
+	tx.pendingSize = 0
+}
+
+// relieve keeps the memory of a Bulk transaction bounded.
+func (tx *Tx) relieve() {
+	if tx.kv.CanSpill() && tx.pendingSize+tx.kv.Size() > spillSize {
+		tx.settleAll()
+		tx.kv.Spill()
+	}
+}
+
+// head returns the stored value of a set, which is "" if the set is empty.
+func (tx *Tx) head(key []byte) string {
+	if p := tx.pending[string(key)]; p != nil {
+		delete(tx.pending, p.key)
+		tx.settle(p)
+	}
+	return tx.kv.Get(key)
+}
+
+func (tx *Tx) set(key []byte) Set { return idset.Open(tx.kv, key, tx.head(key)) }
+
+// A Memo keeps a value computed from the store until a write changes something
+// that the computation read. The zero Memo is ready for use.
+type Memo[T any] struct{ kept kv.Memo[memoized[T]] }
+
+type memoized[T any] struct {
+	value  T
+	schema *schema.Schema
+}
+
+// Get returns what compute would return in tx. The value is shared, so nobody
+// may change it, and compute must read only through the Tx that it is given.
+func (m *Memo[T]) Get(tx *Tx, compute func(*Tx) T) T {
+	if tx.writes > 0 {
+		return compute(tx)
+	}
+	r := m.kept.Get(tx.kv, func(txn *kv.Txn) memoized[T] {
+		txn.Get([]byte{keySettings}) // the value depends on the layout
+		return memoized[T]{compute(&Tx{store: tx.store, kv: txn, layout: tx.layout}), tx.Schema()}
+	})
+	if r.schema != tx.Schema() {
+		// An equal schema was built again, and types are compared by address.
+		m.kept.Forget()
+		return compute(tx)
+	}
+	return r.value
+}

@@ -1,0 +1,43 @@
+package overlay
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/access"
+)
+
+// An Extension is an extended operation whose request and response are JSON.
+type Extension func(ctx context.Context, who Identity, request string) (response []byte, err error)
+
+const extensionArc = "2.25.273281945138149336851514993693327407673.3"
+
+// Extensions returns the directory's own extended operations by OID.
+func (d *Directory) Extensions() map[string]Extension {
+	return map[string]Extension{
+		extensionArc + ".4": d.checkExtension,
+	}
+}
+
+// require refuses an account that is not root and has none of the roles.
+func (d *Directory) require(who Identity, roles access.Role, action string) error {
+	return d.store.View(func(tx *backend.Tx) error {
+		v, err := d.viewAs(tx, who)
+		if err == nil && !v.rights.IsRoot() && !v.rights.Has(roles) {
+			return denied("%s", action)
+		}
+		return err
+	})
+}
+
+func (d *Directory) checkExtension(ctx context.Context, who Identity, _ string) ([]byte, error) {
+	if err := d.require(who, 0, "run the check; bind as the root DN"); err != nil {
+		return nil, err
+	}
+	findings := []Finding{}
+	if err := d.Check(ctx, func(f Finding) { findings = append(findings, f) }); err != nil {
+		return nil, err
+	}
+	return json.Marshal(findings)
+}

@@ -1,0 +1,282 @@
+// Package access decides what an account may read and write. docs/access.md has
+// the table.
+package access
+
+import (
+	"slices"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A Level is a right. Each includes those before it.
+type Level uint8
+
+// The levels.
+const (
+	None Level = iota
+	Read
+	Write
+)
+
+// A Role is a set of the table's columns.
+type Role uint8
+
+// The roles, in the order of roleGroups.
+const (
+	Management Role = 1 << iota
+	Authentication
+	Agent
+	Reader
+)
+
+var roleGroups = [...]string{
+	"cn=Management Services", "cn=Authentication Services", "cn=Authentication Agents", "cn=Reader Services",
+}
+
+type row uint8
+
+const (
+	keys row = iota
+	credentials
+	links // federation, credentials and refresh token entries
+	outboundMappings
+	sessions
+	logonState
+	rest
+)
+
+var table = [...][len(roleGroups)]Level{
+	keys:             {Write, Read, None, None}, // agents and readers read their own
+	credentials:      {Write, Write, None, None},
+	links:            {Write, Write, Write, Read},
+	outboundMappings: {Write, Write, Read, Read},
+	sessions:         {Read, Write, None, None},
+	logonState:       {Write, Write, Read, Read},
+	rest:             {Write, Read, Read, Read},
+}
+
+// Rights are one account's, in one transaction. The zero Rights are not usable.
+type Rights struct {
+	tx    *backend.Tx
+	v     *vocabulary.Vocabulary
+	state *state
+
+	root   bool
+	self   backend.ID
+	roles  Role
+	levels [len(table)]Level // the highest that any of its roles has
+	rules  []*rule           // the site's rules that fit the account
+
+	lastParent     backend.ID
+	lastInSessions bool
+}
+
+// Root returns the rights to do anything.
+func Root() Rights { return Rights{root: true, roles: Management | Authentication} }
+
+// For returns the rights of an account, or of anonymous if it is nil.
+func (p *Policy) For(tx *backend.Tx, v *vocabulary.Vocabulary, account *backend.Entry) Rights {
+	r := Rights{tx: tx, v: v, state: p.state.Get(tx, func(tx *backend.Tx) *state { return p.load(tx, v) })}
+	var room [8]backend.ID
+	groups := room[:0]
+	if account != nil {
+		r.self = account.ID
+		if v.Is(account, vocabulary.Application) {
+			r.roles = Reader
+		}
+		groups = slices.AppendSeq(groups, backend.Each(tx.Sources(account.ID, v.Member)))
+		if len(r.state.rules) > 0 {
+			groups = slices.AppendSeq(groups, backend.Each(tx.Sources(account.ID, v.UniqueMember)))
+			groups = slices.AppendSeq(groups, backend.Each(tx.Targets(account.ID, v.StaticMemberOf)))
+		}
+	}
+	for i, group := range r.state.groups {
+		// A group lists itself when it is empty, which grants nothing.
+		if group != r.self && slices.Contains(groups, group) && tx.Sources(r.self, v.Member).Seek(group) == group {
+			r.roles |= 1 << i
+		}
+		if r.roles&(1<<i) != 0 {
+			for row := range table {
+				r.levels[row] = max(r.levels[row], table[row][i])
+			}
+		}
+	}
+	for i := range r.state.rules {
+		if rule := &r.state.rules[i]; rule.fitsAccount(r.self, groups) {
+			r.rules = append(r.rules, rule)
+		}
+	}
+	return r
+}
+
+// IsRoot reports whether the account is the root DN.
+func (r *Rights) IsRoot() bool { return r.root }
+
+// Self returns the account's entry, or zero for root and anonymous.
+func (r *Rights) Self() backend.ID { return r.self }
+
+// Has reports whether the account has any of the roles. Root has the first two.
+func (r *Rights) Has(roles Role) bool { return r.roles&roles != 0 }
+
+// IsService reports whether the account has a role at all.
+func (r *Rights) IsService() bool { return r.roles != 0 }
+
+// SeesAll reports whether no entry is hidden from the account.
+func (r *Rights) SeesAll() bool {
+	return r.root || len(r.rules) == 0 && r.Has(Management|Authentication)
+}
+
+// SeesOnlySelf reports whether every entry but its own is hidden from the account.
+func (r *Rights) SeesOnlySelf() bool { return r.roles == 0 && len(r.rules) == 0 }
+
+// HasRules reports whether any of the site's rules is about the account.
+func (r *Rights) HasRules() bool { return len(r.rules) > 0 }
+
+// MayRename reports whether the account may take an entry away from one name or
+// bring it to one. The site's rules go by names, so it must not move a subtree
+// into or out of a rule from above, whoever the rule is about.
+func (r *Rights) MayRename(dn schema.DN) bool {
+	return r.root || !slices.ContainsFunc(r.state.rules, func(rule rule) bool { return rule.subtree.Within(dn) })
+}
+
+// A Target is an entry with what its account's rights to it depend on.
+type Target struct {
+	rights *Rights
+	row    row
+	own    bool
+	rules  []*rule
+}
+
+// On returns the rights to a stored entry.
+func (r *Rights) On(e *backend.Entry) Target {
+	if r.root {
+		return Target{rights: r}
+	}
+	return r.target(e.ID, e.Parent, &e.Entry, func(rule *rule) bool { return r.tx.Within(e.ID, rule.subtreeID) })
+}
+
+// At returns the rights to an entry if it had this name and these attributes.
+// id is zero for a new one, and above is its nearest ancestor that exists.
+func (r *Rights) At(id, above backend.ID, dn schema.DN, e *schema.Entry) Target {
+	if r.root {
+		return Target{rights: r}
+	}
+	return r.target(id, above, e, func(rule *rule) bool { return dn.Within(rule.subtree) })
+}
+
+func (r *Rights) target(id, parent backend.ID, e *schema.Entry, within func(*rule) bool) Target {
+	t := Target{rights: r, row: rest, own: id != 0 && id == r.self}
+	switch kind := r.v.KindOf(e); {
+	case kind&(vocabulary.FederationEntry|vocabulary.CredentialsEntry|vocabulary.RefreshTokenEntry) != 0:
+		t.row = links
+	case kind&vocabulary.OutboundMapping != 0:
+		t.row = outboundMappings
+	case r.inSessionStore(parent):
+		t.row = sessions
+	}
+	for _, rule := range r.rules {
+		if (rule.who != whoSelf || t.own) && (len(rule.subtree) == 0 || within(rule)) &&
+			(rule.class == nil || r.v.Schema.HasClass(e, rule.class)) {
+			t.rules = append(t.rules, rule)
+		}
+	}
+	return t
+}
+
+func (r *Rights) inSessionStore(parent backend.ID) bool {
+	if parent != r.lastParent {
+		at := parent
+		for at != 0 && !slices.Contains(r.state.sessionStores, at) {
+			at = r.tx.Parent(at)
+		}
+		r.lastParent, r.lastInSessions = parent, at != 0
+	}
+	return r.lastInSessions
+}
+
+// Sees reports whether the node has an entry that the account may know of.
+func (r *Rights) Sees(tx *backend.Tx, id backend.ID) bool {
+	if r.SeesAll() {
+		return tx.Exists(id)
+	}
+	e := tx.Entry(id)
+	if e == nil {
+		return false
+	}
+	t := r.On(e)
+	return t.Visible()
+}
+
+// Entry returns the right to the entry as a whole: to add, delete or rename it.
+func (t *Target) Entry() Level {
+	if t.rights.root {
+		return Write
+	}
+	for _, rule := range t.rules {
+		if len(rule.attributes) == 0 {
+			return rule.level
+		}
+	}
+	return t.level(t.row)
+}
+
+// Visible reports whether the account may know that the entry exists. A rule
+// that opens some of its attributes implies that.
+func (t *Target) Visible() bool {
+	for _, rule := range t.rules {
+		if rule.level > None || len(rule.attributes) == 0 {
+			return rule.level > None
+		}
+	}
+	return t.Entry() > None
+}
+
+// Attribute returns the right to one attribute of the entry.
+func (t *Target) Attribute(a *schema.AttributeType) Level {
+	r := t.rights
+	if r.root {
+		return Write
+	}
+	isKey, isCredential := r.v.IsKey(a), r.v.IsCredential(a)
+	for _, rule := range t.rules {
+		// A rule opens a secret only by naming it.
+		if rule.fitsAttribute(a) && (len(rule.attributes) > 0 || rule.level == None || !isKey && !isCredential) {
+			return rule.level
+		}
+	}
+	switch {
+	case isKey && t.own && r.roles != 0:
+		return max(Read, r.levels[keys])
+	case isKey:
+		return r.levels[keys]
+	case isCredential:
+		return r.levels[credentials]
+	case t.row == rest && r.v.IsLogonState(a):
+		return t.level(logonState)
+	case !r.Has(Management) && r.makesMembers(a):
+		// Or whoever may add a link or an SSO session could make it a group.
+		return min(Read, t.level(t.row))
+	}
+	return t.level(t.row)
+}
+
+// CanRead reports whether the account may read the attribute.
+func (t *Target) CanRead(d schema.Description) bool { return t.Attribute(d.Type) >= Read }
+
+// IsOwn reports whether the entry is the account's.
+func (t *Target) IsOwn() bool { return t.own }
+
+func (t *Target) level(of row) Level {
+	if t.own {
+		return max(Read, t.rights.levels[of])
+	}
+	return t.rights.levels[of]
+}
+
+func (r *Rights) makesMembers(a *schema.AttributeType) bool {
+	v := r.v
+	return a == v.Member || a == v.UniqueMember || a == v.StaticMemberOf || a == v.MemberURL ||
+		a == v.UbiloginMemberURL || a == v.AllowAccess || a == v.MandateDelegate
+}

@@ -1,0 +1,130 @@
+package access
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A Rule is one of the site's own, which come before the built-in table. An
+// empty field fits everything.
+type Rule struct {
+	Who        string
+	Subtree    string
+	Class      string
+	Attributes []string
+	Allow      string
+}
+
+// The values of Rule.Who that are not a DN.
+const (
+	whoAnonymous     = "anonymous"
+	whoAuthenticated = "authenticated"
+	whoSelf          = "self"
+)
+
+// A rule is a Rule resolved against one state of the store.
+type rule struct {
+	who        string     // one of the words above, "" for anyone, or "dn"
+	account    backend.ID // for "dn"
+	subtree    schema.DN
+	subtreeID  backend.ID
+	class      *schema.ObjectClass
+	attributes []*schema.AttributeType
+	level      Level
+}
+
+func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
+	level := slices.Index([]string{"none", "read", "write"}, r.Allow)
+	if level < 0 {
+		return parsed, nil, fmt.Errorf("allow is %q; use none, read or write", r.Allow)
+	}
+	parsed.level, parsed.who = Level(level), r.Who
+	if !slices.Contains([]string{"", whoAnonymous, whoAuthenticated, whoSelf}, r.Who) {
+		if who, err = s.ParseDN(r.Who); err != nil {
+			return parsed, nil, fmt.Errorf("who is %q; use anonymous, authenticated, self or a DN", r.Who)
+		}
+		parsed.who = "dn"
+	}
+	if parsed.subtree, err = s.ParseDN(r.Subtree); err != nil {
+		return parsed, nil, fmt.Errorf("subtree: %w", err)
+	}
+	if r.Class != "" {
+		if parsed.class = s.ObjectClass(r.Class); parsed.class == nil {
+			return parsed, nil, fmt.Errorf("there is no class %q; is it %s?", r.Class, s.Nearest(r.Class))
+		}
+	}
+	for _, name := range r.Attributes {
+		t := s.AttributeType(name)
+		if t == nil {
+			return parsed, nil, fmt.Errorf("there is no attribute %q; is it %s?", name, s.Nearest(name))
+		}
+		parsed.attributes = append(parsed.attributes, t)
+	}
+	return parsed, who, nil
+}
+
+// A Policy is the site's rules and the built-in table.
+type Policy struct {
+	rules []Rule
+	state backend.Memo[*state]
+}
+
+// NewPolicy checks the rules against the schema and the suffix.
+func NewPolicy(s *schema.Schema, suffix schema.DN, rules []Rule) (*Policy, error) {
+	for i, r := range rules {
+		parsed, who, err := r.parse(s)
+		for _, dn := range []schema.DN{parsed.subtree, who} {
+			if err == nil && len(dn) > 0 && !dn.Within(suffix) {
+				err = fmt.Errorf("%q is not below the suffix %q", dn, suffix)
+			}
+		}
+		if err != nil {
+			return nil, fmt.Errorf("access rule %d: %w", i+1, err)
+		}
+	}
+	return &Policy{rules: rules}, nil
+}
+
+// state is what a policy needs from the store, for any account.
+type state struct {
+	groups        [len(roleGroups)]backend.ID
+	sessionStores []backend.ID
+	rules         []rule
+}
+
+func (p *Policy) load(tx *backend.Tx, v *vocabulary.Vocabulary) *state {
+	s := &state{sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
+	for i, name := range roleGroups {
+		s.groups[i] = v.System(tx, name)
+	}
+	for _, r := range p.rules {
+		parsed, who, err := r.parse(v.Schema)
+		if err != nil {
+			parsed = rule{level: None} // the schema has lost a name since the start: deny everything
+		}
+		parsed.account, parsed.subtreeID = tx.Lookup(who), tx.Find(parsed.subtree)
+		s.rules = append(s.rules, parsed)
+	}
+	return s
+}
+
+// fitsAccount leaves "self" to fitsEntry.
+func (r *rule) fitsAccount(self backend.ID, groups []backend.ID) bool {
+	switch r.who {
+	case "":
+		return true
+	case whoAnonymous:
+		return self == 0
+	case whoAuthenticated, whoSelf:
+		return self != 0
+	}
+	return self != 0 && (r.account == self || slices.Contains(groups, r.account))
+}
+
+func (r *rule) fitsAttribute(t *schema.AttributeType) bool {
+	return len(r.attributes) == 0 || slices.ContainsFunc(r.attributes, t.Is)
+}

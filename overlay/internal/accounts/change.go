@@ -1,0 +1,133 @@
+package accounts
+
+import (
+	"fmt"
+	"slices"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A Refusal says which rule a new password breaks.
+type Refusal struct {
+	Reason  Reason
+	Message string
+}
+
+func (r *Refusal) Error() string { return r.Message }
+
+// A Reason is the error code of the password policy control.
+type Reason uint8
+
+// The reasons to refuse a password.
+const (
+	CannotBeSet Reason = 3
+	TooWeak     Reason = 5
+	TooShort    Reason = 6
+	TooYoung    Reason = 7
+	InHistory   Reason = 8
+)
+
+// CheckOwnChange says why the account may not change its own password now, if so.
+// An administrator's reset is not held to this.
+func (a *Account) CheckOwnChange(now time.Time) error {
+	if a.hasControl("cant-change-credentials") {
+		return &Refusal{CannotBeSet, "this account may not change its password; ask an administrator"}
+	}
+	if set, ok := parseTime(a.state(a.v.PasswordLastSet)); ok && a.Policy.MinAge > 0 && now.Before(set.Add(a.Policy.MinAge)) {
+		return &Refusal{TooYoung, fmt.Sprintf("the password was changed less than %d minutes ago; try later", a.Policy.MinAge/time.Minute)}
+	}
+	return nil
+}
+
+// CheckQuality holds a new password to the policy's length and complexity.
+func (p *Policy) CheckQuality(plain string) error {
+	if utf8.RuneCountInString(plain) < p.Length {
+		return &Refusal{TooShort, fmt.Sprintf("the password needs at least %d characters", p.Length)}
+	}
+	kinds := map[[3]bool]bool{}
+	for _, r := range plain {
+		kinds[[3]bool{unicode.IsLower(r), unicode.IsUpper(r), unicode.IsDigit(r)}] = true
+	}
+	if p.Complexity && len(kinds) < 3 {
+		return &Refusal{TooWeak, "the password needs three of these: lower case, upper case, digits, other characters"}
+	}
+	return nil
+}
+
+// Inspects reports whether the policy needs to see a new password in clear text.
+func (p *Policy) Inspects() bool { return p.Length > 0 || p.Complexity || p.History > 0 }
+
+// Stored returns the password's stored values, whether or not a bind may use them.
+func (a *Account) Stored() []string {
+	if a.Holder == nil || a.Holder == a.Entry {
+		return a.Hashes()
+	}
+	return ChildHashes(a.v, a.Holder)
+}
+
+// Recent returns the hashes of the passwords that may not be used again: the
+// current one, and as many before it as the policy's history says.
+func (a *Account) Recent() []string {
+	if a.Policy.History == 0 || a.Holder == nil {
+		return nil
+	}
+	history := a.Holder.Values(a.v.PasswordHistory)
+	return slices.Concat(history[max(0, len(history)-a.Policy.History):], a.Stored())
+}
+
+// UsesChild reports whether a new password goes into a method child.
+func (a *Account) UsesChild() bool {
+	return a.Holder != a.Entry && (a.Holder != nil || a.v.Is(a.Entry, vocabulary.User))
+}
+
+// Scheme returns how a new password is hashed. SSO nodes compare a child's hash
+// themselves, so there the site decides.
+func (a *Account) Scheme() string {
+	if a.UsesChild() {
+		return a.Policy.Encoding
+	}
+	return "ARGON2"
+}
+
+// SetPassword puts a new stored value into a draft of the entry that holds it.
+// retired is what goes into the history, oldest first.
+func (a *Account) SetPassword(holder *backend.Draft, stored string, retired []string, now time.Time) {
+	v := a.v
+	if a.UsesChild() {
+		old := a.Stored()
+		settings := slices.DeleteFunc(slices.Clone(holder.Values(schema.Description{Type: v.ConfString})), func(value string) bool {
+			return slices.Contains(old, value)
+		})
+		holder.Set(v.ConfString, append(settings, stored)...)
+	} else {
+		holder.Set(v.UserPassword, stored)
+	}
+	holder.Set(v.PasswordLastSet, formatTime(now))
+	if a.Policy.History > 0 {
+		var history []string
+		for _, hash := range retired {
+			if !slices.Contains(history, hash) {
+				history = append(history, hash)
+			}
+		}
+		holder.Set(v.PasswordHistory, history[max(0, len(history)-a.Policy.History):]...)
+	}
+	a.ClearFailures(holder)
+}
+
+// ClearText returns the password if stored is not a hash.
+func ClearText(stored string) (string, bool) {
+	switch name, _ := password.Scheme(stored); name {
+	case "":
+		return stored, true
+	case "PLAIN":
+		return stored[len("{PLAIN}"):], true
+	}
+	return "", false
+}

@@ -1,0 +1,221 @@
+// Package membership computes who is in which group. Nothing is stored for it:
+// it walks links and URL rules, upward from an entry or downward from a group.
+package membership
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+)
+
+// A Graph answers for one transaction, and remembers what it learns about
+// groups. It is not valid after a write.
+type Graph struct {
+	tx    *backend.Tx
+	v     *vocabulary.Vocabulary
+	rules *ruleSet
+
+	parents map[backend.ID][]backend.ID // the groups that a group is directly in
+	reaches map[[2]backend.ID]bool      // whether one group is in another
+
+	lastParent backend.ID
+	inherited  []*Rule // the rules that reach the children of lastParent
+}
+
+// Graph returns the graph of groups as tx sees it.
+func (r *Rules) Graph(tx *backend.Tx, v *vocabulary.Vocabulary) *Graph {
+	return &Graph{tx: tx, v: v, rules: r.memo.Get(tx, func(tx *backend.Tx) *ruleSet { return loadRules(tx, v) })}
+}
+
+// direct yields the groups that an entry is directly in, some perhaps twice, each
+// with the rule that puts it there or nil. e is the entry, if the caller has it.
+func (g *Graph) direct(id backend.ID, e *backend.Entry) iter.Seq2[backend.ID, *Rule] {
+	return func(yield func(backend.ID, *Rule) bool) {
+		tx, v := g.tx, g.v
+		for _, listing := range [...]backend.Set{tx.Sources(id, v.Member), tx.Sources(id, v.UniqueMember)} {
+			for group := listing.Seek(1); group != 0; group = listing.Seek(group + 1) {
+				if !yield(group, nil) {
+					return
+				}
+			}
+		}
+		for group := range backend.Each(tx.Targets(id, v.StaticMemberOf)) {
+			if tx.Exists(group) && !yield(group, nil) {
+				return
+			}
+		}
+		if len(g.rules.byBase) > 0 && !g.byRule(id, e, yield) {
+			return
+		}
+		for _, r := range g.rules.byValue {
+			if g.namedThrough(r, id) && !yield(r.group, r) {
+				return
+			}
+		}
+	}
+}
+
+func (g *Graph) byRule(id backend.ID, e *backend.Entry, yield func(backend.ID, *Rule) bool) bool {
+	var parent backend.ID
+	if e != nil {
+		parent = e.Parent
+	} else {
+		parent = g.tx.Parent(id)
+	}
+	test := func(r *Rule) bool {
+		if e == nil {
+			e = g.tx.Entry(id)
+		}
+		return !r.accepts(g.tx, g.v, e) || yield(r.group, r)
+	}
+	for _, r := range g.rules.byBase[id] {
+		if r.reaches(0) && !test(r) {
+			return false
+		}
+	}
+	for _, r := range g.rulesBelow(parent) {
+		if !test(r) {
+			return false
+		}
+	}
+	return true
+}
+
+func (g *Graph) rulesBelow(parent backend.ID) []*Rule {
+	if parent != g.lastParent {
+		g.lastParent, g.inherited = parent, nil
+		for at, depth := parent, 1; at != 0; at, depth = g.tx.Parent(at), depth+1 {
+			for _, r := range g.rules.byBase[at] {
+				if r.reaches(depth) {
+					g.inherited = append(g.inherited, r)
+				}
+			}
+		}
+	}
+	return g.inherited
+}
+
+// namedThrough reports whether an entry that r finds has id among its values.
+func (g *Graph) namedThrough(r *Rule, id backend.ID) bool {
+	for _, t := range r.via {
+		for source := range backend.Each(g.tx.Sources(id, t)) {
+			at, depth := source, 0
+			for ; at != 0 && at != r.base; depth++ {
+				at = g.tx.Parent(at)
+			}
+			if at != 0 && r.reaches(depth) && r.accepts(g.tx, g.v, g.tx.Entry(source)) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Direct returns the groups that an existing entry is directly in. The slice is shared.
+func (g *Graph) Direct(id backend.ID) []backend.ID {
+	groups, ok := g.parents[id]
+	if !ok {
+		for group := range g.direct(id, nil) {
+			groups = append(groups, group)
+		}
+		if g.parents == nil {
+			g.parents = map[backend.ID][]backend.ID{}
+		}
+		g.parents[id] = groups
+	}
+	return groups
+}
+
+// A Step is one group that was reached, and how.
+type Step struct {
+	Group backend.ID
+	From  int   // the place of the step that led here, or -1 for a direct group
+	Rule  *Rule // for a direct group, the URL that holds the entry; nil if it is static
+}
+
+// Steps returns every group that e is in, each once and by a shortest path.
+func (g *Graph) Steps(e *backend.Entry) []Step {
+	return g.Close(g.DirectSteps(e))
+}
+
+// DirectSteps returns the groups that e is directly in, some perhaps twice.
+func (g *Graph) DirectSteps(e *backend.Entry) []Step {
+	steps := make([]Step, 0, 8)
+	for group, rule := range g.direct(e.ID, e) {
+		steps = append(steps, Step{Group: group, From: -1, Rule: rule})
+	}
+	return steps
+}
+
+// Close drops repeats from direct groups, and adds all the groups above them.
+func (g *Graph) Close(direct []Step) []Step {
+	var seen seenSet
+	steps := slices.DeleteFunc(direct, func(s Step) bool { return !seen.add(s.Group) })
+	for i := 0; i < len(steps); i++ {
+		for _, group := range g.Direct(steps[i].Group) {
+			if seen.add(group) {
+				steps = append(steps, Step{Group: group, From: i})
+			}
+		}
+	}
+	return steps
+}
+
+// MemberOf returns every group that e is in. A group in a cycle is in itself.
+func (g *Graph) MemberOf(e *backend.Entry) []backend.ID {
+	steps := g.Steps(e)
+	groups := make([]backend.ID, len(steps))
+	for i, step := range steps {
+		groups[i] = step.Group
+	}
+	return groups
+}
+
+// IsIn reports whether group is among MemberOf(e).
+func (g *Graph) IsIn(e *backend.Entry, group backend.ID) bool {
+	for direct := range g.direct(e.ID, e) {
+		if direct == group || g.groupIsIn(direct, group) {
+			return true
+		}
+	}
+	return false
+}
+
+func (g *Graph) groupIsIn(inner, outer backend.ID) bool {
+	pair := [2]backend.ID{inner, outer}
+	in, ok := g.reaches[pair]
+	if !ok {
+		in = slices.ContainsFunc(g.Close([]Step{{Group: inner, From: -1}}), func(s Step) bool { return s.Group == outer })
+		if g.reaches == nil {
+			g.reaches = map[[2]backend.ID]bool{}
+		}
+		g.reaches[pair] = in
+	}
+	return in
+}
+
+// A seenSet is a set of ids that is cheap while it is small, as most are.
+type seenSet struct {
+	few  [16]backend.ID
+	n    int
+	more map[backend.ID]bool
+}
+
+// add reports whether id is new.
+func (s *seenSet) add(id backend.ID) bool {
+	if slices.Contains(s.few[:s.n], id) || s.more[id] {
+		return false
+	}
+	if s.n < len(s.few) {
+		s.few[s.n] = id
+		s.n++
+		return true
+	}
+	if s.more == nil {
+		s.more = map[backend.ID]bool{}
+	}
+	s.more[id] = true
+	return true
+}
