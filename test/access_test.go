@@ -168,7 +168,7 @@ func TestRightsComeFromDirectMembershipAtEachRequest(t *testing.T) {
 	h.Must(t, root.Create(userA, person()...))
 	h.Must(t, root.Change(readers, "add member: "+userA))
 	if result, _ := c.Search(h.Request(people, sub, "")); len(result.Entries) > 0 {
-		t.Errorf("a deleted account read %q", h.DNs(result.Entries))
+		t.Errorf("a deleted account read %q", h.EntryNames(result.Entries))
 	}
 }
 
@@ -184,7 +184,7 @@ access:
 	c := s.As(userA, "password-of-a")
 	h.Must(t, c.Change(userA, "add mobile: 123"))
 	h.WantCode(t, c.Change(userB, "add mobile: 123"), 50)
-	h.Same(t, h.Names(c.Read(userB, "sn", "mail")), "sn")
+	h.Same(t, h.AttributeNames(c.Read(userB, "sn", "mail")), "sn")
 	h.WantCode(t, c.Probe(g2), 32)
 
 	result, err := c.Search(h.Request(people, ldap.ScopeSingleLevel, ""))

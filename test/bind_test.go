@@ -59,7 +59,7 @@ func TestWhereAUsersPasswordLives(t *testing.T) {
 
 	before := root.Read(maijaHash, "*", "+")
 	h.WantCode(t, c.Bind(maija, "password-of-maija"), 0)
-	h.Same(t, h.Names(root.Read(maijaHash, "*", "+")), h.Names(before)...)
+	h.Same(t, h.AttributeNames(root.Read(maijaHash, "*", "+")), h.AttributeNames(before)...)
 
 	h.Must(t, changePassword(c, "", "password-of-maija", "Second-password-2"))
 	h.WantCode(t, c.Bind(maija, "password-of-maija"), 49)

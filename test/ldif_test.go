@@ -145,8 +145,8 @@ func TestBadRecordChangesNothing(t *testing.T) {
 		"required missing":  {record(dn, "objectClass: inetOrgPerson", "cn: x"), []string{dn, "sn"}},
 		"bad Base64":        {record(dn, person("description:: !!")...), []string{dn, "ase64"}},
 		"exists":            {record(userA, person()...), []string{userA, "exists"}},
-		"no parent":         {record("uid=x,ou=none,"+suffix, person()...), []string{"uid=x,ou=none," + suffix, "parent"}},
-		"failed search":     {"search: 2\nresult: 4 Size limit exceeded\n", []string{"Size limit exceeded"}},
+		"no parent":         {record("uid=x,ou=none,"+suffix, person()...), []string{"uid=x,ou=none," + suffix, `"ou=none,` + suffix + `"`}},
+		"failed search":     {"search: 2\nresult: 4 Size limit exceeded\n", []string{"result 4"}},
 		"lost line breaks":  {"dn: cn=x," + services + " changetype: add objectClass: top objectClass: ubiloginService cn: x\n", []string{"line breaks"}},
 	} {
 		store.Import(good+tc.ldif).Want(1, append(tc.messages, "input.ldif:1")...) // lines 11 to 19

@@ -82,9 +82,9 @@ func servePeople(t *testing.T, flags ...string) (*h.Server, *h.Client) {
 	return serve(t, fixture(t, "people"), flags...)
 }
 
-func serveTenant(t *testing.T, flags ...string) (*h.Server, *h.Client) {
+func serveTenant(t *testing.T) (*h.Server, *h.Client) {
 	t.Helper()
-	return serve(t, fixture(t, "federation", "tenant"), flags...)
+	return serve(t, fixture(t, "federation", "tenant"))
 }
 
 // record writes one LDIF record.
@@ -124,7 +124,7 @@ func wantFound(t *testing.T, c *h.Client, subtree string, cases map[string][]str
 	for filter, want := range cases {
 		if got := c.Find(subtree, filter); !h.Equal(got, want) {
 			t.Errorf("%s\n got %q\nwant %q", filter, got, want)
-		} else if got := h.DNs(c.Pages(h.Request(subtree, sub, filter, "1.1"), 1)); !h.Equal(got, want) {
+		} else if got := h.EntryNames(c.Pages(h.Request(subtree, sub, filter, "1.1"), 1)); !h.Equal(got, want) {
 			t.Errorf("%s in pages\n got %q\nwant %q", filter, got, want)
 		}
 	}

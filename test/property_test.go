@@ -316,7 +316,7 @@ func (w *world) search(t *rapid.T) {
 			continue
 		}
 		want := view.search(from, scope, func(dn string) bool { return value(dn) == yes })
-		plain, paged := h.DNs(w.c.Entries(req)), h.DNs(w.c.Pages(req, rapid.IntRange(1, 4).Draw(t, "page size")))
+		plain, paged := h.EntryNames(w.c.Entries(req)), h.EntryNames(w.c.Pages(req, rapid.IntRange(1, 4).Draw(t, "page size")))
 		if !h.Equal(plain, want) || !h.Equal(paged, want) {
 			t.Fatalf("%s under %s, scope %d\nplain %q\npaged %q\n want %q", filter, from, scope, plain, paged, want)
 		}
@@ -333,7 +333,7 @@ func (w *world) compareEntries(t *rapid.T) {
 	view := w.m.computed()
 	names := []string{"cn", "description", "member", "memberOf", "ubiloginMemberOf", "seeAlso", "ubiloginMemberURL"}
 	entries := w.c.Entries(h.Request(w.root, sub, "", names...))
-	if got := h.DNs(entries); !h.Equal(got, view.names()) {
+	if got := h.EntryNames(entries); !h.Equal(got, view.names()) {
 		t.Fatalf("the tree holds\n%q, the model\n%q", got, view.names())
 	}
 	for _, e := range entries {

@@ -67,12 +67,12 @@ func TestControls(t *testing.T) {
 	h.WantCode(t, failure(c.Search(req)), 12)
 	h.WantCode(t, c.Delete(userA, req.Controls...), 12)
 	req.Controls = []ldap.Control{ldap.NewControlString("1.2.3", false, "")}
-	h.Same(t, h.DNs(c.Entries(req)), userA)
+	h.Same(t, h.EntryNames(c.Entries(req)), userA)
 
 	for _, filter := range []string{"(objectClass=subentry)", "(objectClass=*)"} {
 		req = h.Request(suffix, sub, filter)
 		req.Controls = []ldap.Control{ldap.NewControlString("1.3.6.1.4.1.4203.1.10.1", true, "\x01\x01\xff")}
-		h.Same(t, h.DNs(c.Entries(req)))
+		h.Same(t, h.EntryNames(c.Entries(req)))
 	}
 }
 

@@ -57,7 +57,7 @@ func TestSubschemaIsClosed(t *testing.T) {
 		}
 	}
 	for _, entry := range append(c.Entries(h.Request(suffix, sub, "", "*", "+")), c.Read("", "*", "+"), c.Read("cn=Subschema", "*", "+")) {
-		want("attributeTypes", h.Names(entry))
+		want("attributeTypes", h.AttributeNames(entry))
 		want("objectClasses", entry.GetAttributeValues("objectClass"))
 	}
 }

@@ -76,9 +76,9 @@ func TestScopesAndBases(t *testing.T) {
 		sub:                {people, userA, userB, userC, child},
 		ldap.ScopeChildren: {userA, userB, userC, child},
 	} {
-		h.Same(t, h.DNs(c.Entries(h.Request(people, scope, ""))), want...)
+		h.Same(t, h.EntryNames(c.Entries(h.Request(people, scope, ""))), want...)
 	}
-	h.Same(t, h.DNs(c.Entries(h.Request(people, one, "(cn=x)"))))
+	h.Same(t, h.EntryNames(c.Entries(h.Request(people, one, "(cn=x)"))))
 	h.Same(t, c.Find(groups, "(uid=a)"))
 	h.Same(t, c.Find(people, "(uid=nobody)"))
 
@@ -108,10 +108,10 @@ func TestAttributeSelection(t *testing.T) {
 		{[]string{"description"}, []string{"description", "description;lang-fi"}},
 		{[]string{"description;LANG-FI"}, []string{"description;lang-fi"}},
 	} {
-		h.Same(t, h.Names(c.Read(userB, tc.ask...)), tc.want...)
+		h.Same(t, h.AttributeNames(c.Read(userB, tc.ask...)), tc.want...)
 	}
-	operational := h.Names(c.Read(userB, "+"))
-	h.Same(t, h.Names(c.Read(userB, "*", "+")), append(stored, operational...)...)
+	operational := h.AttributeNames(c.Read(userB, "+"))
+	h.Same(t, h.AttributeNames(c.Read(userB, "*", "+")), append(stored, operational...)...)
 	for _, name := range []string{
 		"entryUUID", "entryDN", "createTimestamp", "modifyTimestamp", "creatorsName", "modifiersName",
 		"structuralObjectClass", "subschemaSubentry", "hasSubordinates", "memberOf", "ubidirAccountStatus",
@@ -125,7 +125,7 @@ func TestAttributeSelection(t *testing.T) {
 	req := h.Request(userB, base, "", "cn", "memberOf")
 	req.TypesOnly = true
 	e := c.Entries(req)[0]
-	h.Same(t, h.Names(e), "cn", "memberOf")
+	h.Same(t, h.AttributeNames(e), "cn", "memberOf")
 	h.Same(t, append(e.GetAttributeValues("cn"), e.GetAttributeValues("memberOf")...))
 }
 
@@ -232,7 +232,7 @@ func TestPaging(t *testing.T) {
 	if len(first) != 2 || len(end) != 0 {
 		t.Errorf("the first page holds %d entries, and the second has the cookie %q", len(first), end)
 	}
-	h.Same(t, h.DNs(append(first, second...)), userA, userB, userC)
+	h.Same(t, h.EntryNames(append(first, second...)), userA, userB, userC)
 
 	if entries, cookie := c.Page(h.Request(people, one, "(uid=z)"), 2, nil); len(entries)+len(cookie) > 0 {
 		t.Errorf("paging over nothing gave %d entries and the cookie %q", len(entries), cookie)
@@ -262,7 +262,7 @@ func TestWritesBetweenPages(t *testing.T) {
 		for page := 0; page == 0 || len(cookie) > 0; page++ {
 			var entries []*ldap.Entry
 			entries, cookie = c.Page(h.Request(site, sub, filter), 3, cookie)
-			seen = append(seen, h.DNs(entries)...)
+			seen = append(seen, h.EntryNames(entries)...)
 			if len(cookie) > 0 {
 				// The cookie's own position goes away, and neighbours come and change.
 				h.Must(t, c.Delete(seen[len(seen)-1]))

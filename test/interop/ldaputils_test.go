@@ -104,7 +104,7 @@ func TestSearchOutputImports(t *testing.T) {
 		h.Same(t, restored.values(h.Suffix, "(objectClass=*)", attribute), root.values(h.Suffix, "(objectClass=*)", attribute)...)
 	}
 	cut := root.run("ldapsearch", "-z", "3", "-b", h.Suffix).Want(4).Stdout
-	h.NewStore(t).Import(cut).Want(1, "Size limit exceeded")
+	h.NewStore(t).Import(cut).Want(1, "result 4")
 }
 
 func TestDemoPrintsASearchThatWorks(t *testing.T) {

@@ -106,7 +106,7 @@ func (c *Client) Entries(req *ldap.SearchRequest) []*ldap.Entry {
 // Find returns the DNs in a subtree that match a filter.
 func (c *Client) Find(base, filter string) []string {
 	c.t.Helper()
-	return DNs(c.Entries(Request(base, ldap.ScopeWholeSubtree, filter, "1.1")))
+	return EntryNames(c.Entries(Request(base, ldap.ScopeWholeSubtree, filter, "1.1")))
 }
 
 // Probe returns the outcome of a base search.
@@ -172,8 +172,8 @@ func (c *Client) Pages(req *ldap.SearchRequest, size int) []*ldap.Entry {
 	return all
 }
 
-// DNs returns the names of entries, in order.
-func DNs(entries []*ldap.Entry) []string {
+// EntryNames returns the DNs of entries, in order.
+func EntryNames(entries []*ldap.Entry) []string {
 	dns := make([]string, len(entries))
 	for i, e := range entries {
 		dns[i] = e.DN
@@ -181,8 +181,8 @@ func DNs(entries []*ldap.Entry) []string {
 	return dns
 }
 
-// Names returns the attribute descriptions of an entry, in order.
-func Names(e *ldap.Entry) []string {
+// AttributeNames returns the attribute descriptions of an entry, in order.
+func AttributeNames(e *ldap.Entry) []string {
 	names := make([]string, len(e.Attributes))
 	for i, a := range e.Attributes {
 		names[i] = a.Name
