@@ -125,7 +125,7 @@ func TestMalformedMessageEndsOneConnection(t *testing.T) {
 }
 
 func TestMessageSize(t *testing.T) {
-	overEachTransport(t, func(t *testing.T, r *rig) {
+	overEachTransport(t, func(_ *testing.T, r *rig) {
 		r.options.Limits.MessageBytes = 1 << 20
 		ofSize := func(n int) string { return modifyRequest(alice, 2, text(strings.Repeat("x", n))) }
 		w := r.dial()
@@ -156,7 +156,7 @@ func TestMemoryFollowsBytesReceived(t *testing.T) {
 }
 
 func TestPanicEndsOneConnection(t *testing.T) {
-	overEachTransport(t, func(t *testing.T, r *rig) {
+	overEachTransport(t, func(_ *testing.T, r *rig) {
 		bystander := r.dial()
 		for _, request := range []string{
 			searchRequest(panicDN, anyEntry),

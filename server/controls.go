@@ -138,8 +138,8 @@ func applySort(r *request, c *controlFields) {
 		}
 		fields := keys.Enter(ber.Sequence)
 		key := overlay.SortKey{Attribute: fields.String(ber.OctetString)}
-		key.Rule = optionalString(&fields, ber.Context|0)
-		key.Reverse = optionalBool(&fields, ber.Context|1)
+		key.Rule = optionalString(&fields, ber.Context+0)
+		key.Reverse = optionalBool(&fields, ber.Context+1)
 		r.search.Sort = append(r.search.Sort, key)
 	}
 }
@@ -167,7 +167,7 @@ func appendPageResult(b, cookie []byte) []byte {
 func appendSortResult(b []byte, result overlay.SearchResult) []byte {
 	value := ber.AppendInt(nil, ber.Enumerated, int64(result.SortCode))
 	if result.SortAttribute != "" {
-		value = ber.AppendString(value, ber.Context|0, result.SortAttribute)
+		value = ber.AppendString(value, ber.Context+0, result.SortAttribute)
 	}
 	return appendControl(b, oidSortResult, ber.Wrap(value, 0, ber.Sequence))
 }

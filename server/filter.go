@@ -51,10 +51,10 @@ func (d *filterDecoder) filter(from *ber.Reader, depth int) *schema.Filter {
 	case ber.Context | byte(schema.Present):
 		f.Attribute = body.Rest()
 	case choice | byte(schema.Extensible):
-		f.Rule = optionalString(&body, ber.Context|1)
-		f.Attribute = optionalString(&body, ber.Context|2)
-		f.Value = body.String(ber.Context | 3)
-		f.DNAttributes = optionalBool(&body, ber.Context|4)
+		f.Rule = optionalString(&body, ber.Context+1)
+		f.Attribute = optionalString(&body, ber.Context+2)
+		f.Value = body.String(ber.Context + 3)
+		f.DNAttributes = optionalBool(&body, ber.Context+4)
 		if f.Rule == "" && f.Attribute == "" {
 			d.refusal = protocolError("an extensible match needs an attribute or a matching rule")
 		}
@@ -81,14 +81,14 @@ func (d *filterDecoder) substrings(f *schema.Filter, parts ber.Reader) {
 	}
 	for first := true; parts.More() && d.refusal == nil; first = false {
 		switch tag, part := parts.Next(); {
-		case tag == ber.Context|0 && first:
+		case tag == ber.Context+0 && first:
 			f.Initial = part.Rest()
-		case tag == ber.Context|1:
+		case tag == ber.Context+1:
 			if len(f.Any) > 0 {
 				d.countTerm() // each further part costs as much to match as a term
 			}
 			f.Any = append(f.Any, part.Rest())
-		case tag == ber.Context|2 && !parts.More():
+		case tag == ber.Context+2 && !parts.More():
 			f.Final = part.Rest()
 		default:
 			d.refusal = protocolError("the parts of a substring filter are out of order")

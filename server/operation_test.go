@@ -203,7 +203,7 @@ func TestPasswordModify(t *testing.T) {
 }
 
 func TestRequireTLS(t *testing.T) {
-	overEachTransport(t, func(t *testing.T, r *rig) {
+	overEachTransport(t, func(_ *testing.T, r *rig) {
 		r.options.RequireTLS = true
 		var code int64
 		if r.transport == clearText {

@@ -15,17 +15,17 @@ import (
 
 // Tags of RFC 4511 appendix B.
 const (
-	tagBind     = ber.Application | ber.Constructed | 0
-	tagUnbind   = ber.Application | 2
-	tagSearch   = ber.Application | ber.Constructed | 3
-	tagModify   = ber.Application | ber.Constructed | 6
-	tagAdd      = ber.Application | ber.Constructed | 8
-	tagDelete   = ber.Application | 10
-	tagRename   = ber.Application | ber.Constructed | 12
-	tagCompare  = ber.Application | ber.Constructed | 14
-	tagAbandon  = ber.Application | 16
-	tagExtended = ber.Application | ber.Constructed | 23
-	tagControls = ber.Context | ber.Constructed | 0
+	tagBind     = ber.Application + ber.Constructed + 0
+	tagUnbind   = ber.Application + 2
+	tagSearch   = ber.Application + ber.Constructed + 3
+	tagModify   = ber.Application + ber.Constructed + 6
+	tagAdd      = ber.Application + ber.Constructed + 8
+	tagDelete   = ber.Application + 10
+	tagRename   = ber.Application + ber.Constructed + 12
+	tagCompare  = ber.Application + ber.Constructed + 14
+	tagAbandon  = ber.Application + 16
+	tagExtended = ber.Application + ber.Constructed + 23
+	tagControls = ber.Context + ber.Constructed + 0
 )
 
 // A kind is an operation of RFC 4511. Kinds combine into sets.
@@ -135,7 +135,7 @@ func (r *request) decodeBind(body ber.Reader) {
 	switch {
 	case version != 3:
 		r.refuse(protocolError("LDAP version %d is not supported; use version 3", version))
-	case method != ber.Context|0:
+	case method != ber.Context+0:
 		r.refuse(schema.Errorf(gldap.ResultAuthMethodNotSupported, "SASL is not supported; use a simple bind (ldapsearch -x)"))
 	default:
 		r.bind.password = credentials.Rest()
@@ -224,16 +224,16 @@ func (r *request) decodeRename(body ber.Reader) {
 	r.startWrite(kindRename, schema.Rename, body.String(ber.OctetString))
 	r.write.NewRDN = body.String(ber.OctetString)
 	r.write.DeleteOldRDN = body.Bool(ber.Boolean)
-	if body.Peek() == ber.Context|0 {
-		superior := body.String(ber.Context | 0)
+	if body.Peek() == ber.Context+0 {
+		superior := body.String(ber.Context + 0)
 		r.write.NewSuperior = &superior
 	}
 }
 
 func (r *request) decodeExtended(body ber.Reader, table map[string]extension) {
 	r.kind = kindExtended
-	oid := body.String(ber.Context | 0)
-	r.value = optionalString(&body, ber.Context|1)
+	oid := body.String(ber.Context + 0)
+	r.value = optionalString(&body, ber.Context+1)
 	var known bool
 	if r.extension, known = table[oid]; !known {
 		r.refuse(unsupportedExtension(oid))

@@ -9,11 +9,11 @@ import (
 )
 
 const (
-	tagSearchEntry      = ber.Application | ber.Constructed | 4
-	tagSearchDone       = ber.Application | ber.Constructed | 5
-	tagExtendedResponse = ber.Application | ber.Constructed | 24
-	tagResponseName     = ber.Context | 10
-	tagResponseValue    = ber.Context | 11
+	tagSearchEntry      = ber.Application + ber.Constructed + 4
+	tagSearchDone       = ber.Application + ber.Constructed + 5
+	tagExtendedResponse = ber.Application + ber.Constructed + 24
+	tagResponseName     = ber.Context + 10
+	tagResponseValue    = ber.Context + 11
 
 	// gldap's constant for this OID lacks the last digit.
 	oidNoticeOfDisconnection = "1.3.6.1.4.1.1466.20036"
