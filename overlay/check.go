@@ -2,6 +2,7 @@ package overlay
 
 import (
 	"context"
+	"strings"
 
 	"github.com/ubidir/ubidir/backend"
 )
@@ -15,7 +16,8 @@ type Finding struct {
 	Mend     string `json:"mend"`
 }
 
-// Check verifies the store and holds every entry to the schema, in one snapshot.
+// Check verifies the store, holds every entry to the schema and looks for
+// configuration that names a missing entry, in one snapshot.
 func (d *Directory) Check(ctx context.Context, report func(Finding)) error {
 	return d.store.View(func(tx *backend.Tx) error {
 		sound := true
@@ -37,6 +39,26 @@ func (d *Directory) Check(ctx context.Context, report func(Finding)) error {
 				report(Finding{"error", "schema", tx.Name(&e), err.Error(), "change the entry, or the schema files"})
 			}
 		}
+		reportDangling(tx, report)
 		return nil
 	})
+}
+
+// reportDangling lists the ubilogin*DN values that name no entry. A delete
+// leaves them, so that a script can add the entry again.
+func reportDangling(tx *backend.Tx, report func(Finding)) {
+	for _, t := range tx.LinkTypes() {
+		if !strings.HasPrefix(t.Key, "ubilogin") || !strings.HasSuffix(t.Key, "dn") {
+			continue
+		}
+		for target := range backend.Each(tx.Linked(t)) {
+			if tx.Exists(target) {
+				continue
+			}
+			problem := t.Name + " names " + tx.DN(target) + ", which does not exist"
+			for id := range backend.Each(tx.Sources(target, t)) {
+				report(Finding{"warning", "reference", tx.DN(id), problem, "add that entry, or change the value"})
+			}
+		}
+	}
 }
