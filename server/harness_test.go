@@ -45,6 +45,8 @@ const (
 
 var builtIn = sync.OnceValues(func() (*schema.Schema, error) { return schema.New(schema.Options{}) })
 
+var _ Handler = (*overlay.Directory)(nil)
+
 // fake is a Handler that records requests and gives prepared answers.
 type fake struct {
 	schema  atomic.Pointer[schema.Schema]
@@ -108,7 +110,13 @@ func (f *fake) Schema() (*schema.Schema, time.Time) {
 	return f.schema.Load(), time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC)
 }
 
-func (f *fake) Extensions() map[string]overlay.Extension { return nil }
+const oidEcho = "2.999.1"
+
+func (f *fake) Extensions() map[string]overlay.Extension {
+	return map[string]overlay.Extension{oidEcho: func(ctx context.Context, who overlay.Identity, value string) ([]byte, error) {
+		return []byte(who.DN() + " " + value), f.act(ctx, value)
+	}}
+}
 
 func (f *fake) Bind(_ context.Context, req overlay.BindRequest) (overlay.BindResult, error) {
 	dn, given := req.DN, req.Password

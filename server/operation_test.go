@@ -202,6 +202,19 @@ func TestPasswordModify(t *testing.T) {
 	})
 }
 
+func TestHandlerExtensions(t *testing.T) {
+	r := newRig(t, clearText)
+	w := r.dial()
+	w.ask(bindRequest(alice, password), 0)
+	w.send(message(1, extendedRequest(oidEcho, heldDN)))
+	reply := w.ask(extendedRequest(oidEcho, "hello"), 0).Children[1].Children // not held up by the first
+	same(t, reply[3].Data.String(), oidEcho)
+	same(t, reply[4].Data.String(), alice+" hello")
+	close(r.release)
+	w.expect(1, 0)
+	same(t, len(readEntry(t, r.client(), "", "(supportedExtension="+oidEcho+")", "supportedExtension")), 1)
+}
+
 func TestRequireTLS(t *testing.T) {
 	overEachTransport(t, func(_ *testing.T, r *rig) {
 		r.options.RequireTLS = true

@@ -34,7 +34,7 @@ func FuzzDecode(f *testing.F) {
 		f.Add(seed)
 	}
 	limits := Limits{FilterDepth: 4, FilterTerms: 8}
-	s := New(nil, Options{Limits: limits})
+	s := New(newFake(f), Options{Limits: limits})
 	f.Fuzz(func(t *testing.T, input string) {
 		var r request
 		if err := s.decode(&r, input); err != nil {
@@ -74,7 +74,7 @@ func measure(f *schema.Filter) (depth, terms int) {
 // each with one search at a time, and a client that only compares bytes.
 func BenchmarkSmallSearch(b *testing.B) {
 	r := newRig(b, clearText)
-	request := []byte(message(1, searchRequest(suffix, element(0xa3, text("uid"), text("alice")))))
+	request := []byte(message(1, searchRequest("ou=people,"+suffix, element(0xa3, text("uid"), text("alice")))))
 	w := r.dial()
 	w.send(string(request))
 	want := append(w.next().Bytes(), w.next().Bytes()...)
