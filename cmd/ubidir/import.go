@@ -142,6 +142,9 @@ func (c *importCommand) intoServer(ctx context.Context, client *remote.Client) e
 	c.progress.Start("Importing", c.input.Size())
 	applied, err := client.Import(s, c.input.Records(ctx, options), reject)
 	c.progress.Stop()
+	if errors.Is(err, remote.ErrNoAnswer) && ctx.Err() != nil {
+		c.progress.Println("interrupted") // the server is not at fault
+	}
 	if err != nil {
 		return c.stopped(err, applied)
 	}

@@ -1,7 +1,10 @@
 package main
 
 import (
+	"errors"
 	"net"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -49,6 +52,28 @@ func TestURLOrStore(t *testing.T) {
 		}
 		if online, err := target.isOnline(s), target.checkFlags(s); online != c.online || (err != nil) != c.usage {
 			t.Errorf("%v with %v: got online %v and error %v", c.args, c.env, online, err)
+		}
+	}
+}
+
+// Only a store can judge these lines, so this pins what is read from its errors.
+func TestBadSectionsGiveTheirLine(t *testing.T) {
+	for _, text := range []string{
+		"names:\n  ubiloginPolicy: ubiloginRules\n  nope: ubiloginNope",
+		"names:\n  ubiloginPolicy: ubiloginRules\n  ubiloginPolicyDN: 1/2",
+		"indexes:\n  title: equality\n  nope: equality",
+		"access:\n- allow: none\n- {allow: read, class: nope}\n- allow: none",
+	} {
+		dir := t.TempDir()
+		config := filepath.Join(dir, "c.yaml")
+		if err := os.WriteFile(config, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		root := newRootCommand()
+		root.SetArgs([]string{"import", "--config", config, "--data", filepath.Join(dir, "data"), os.DevNull})
+		err := root.Execute()
+		if _, usage := errors.AsType[usageError](err); !usage || !strings.HasPrefix(err.Error(), config+":3: ") {
+			t.Errorf("%q: got %v, want wrong usage at line 3", text, err)
 		}
 	}
 }

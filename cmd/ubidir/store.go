@@ -64,6 +64,8 @@ func (f *storeFlags) openStore(s *settings.Settings, use storeUse, log *slog.Log
 		return nil, lockedError(f.data)
 	case errors.Is(err, backend.ErrNoStore):
 		return nil, fmt.Errorf("there is no store in %s; name its folder with --data, or a running server with --url", f.data)
+	case err != nil && s.Place(err) != "":
+		return nil, usagef("%s: %w", s.Place(err), err)
 	}
 	return store, err
 }

@@ -114,6 +114,7 @@ func (c *configFile) unknownKey(key *yaml.Node) error {
 func (c *configFile) names(section *yaml.Node) error {
 	c.settings.Names = map[string]string{}
 	return c.eachPair(section, func(key, value *yaml.Node) (err error) {
+		c.settings.lines = append(c.settings.lines, sectionLine{"names", key.Value, value.Value, c.place(key)})
 		c.settings.Names[key.Value], err = c.scalar(key.Value, value)
 		return err
 	})
@@ -122,6 +123,7 @@ func (c *configFile) names(section *yaml.Node) error {
 func (c *configFile) indexes(section *yaml.Node) error {
 	c.settings.Indexes = map[string][]string{}
 	return c.eachPair(section, func(key, value *yaml.Node) (err error) {
+		c.settings.lines = append(c.settings.lines, sectionLine{"indexes", key.Value, "", c.place(key)})
 		c.settings.Indexes[key.Value], err = c.list(key.Value, value)
 		for _, kind := range c.settings.Indexes[key.Value] {
 			if err := oneOf(kind, "equality", "substring"); err != nil {

@@ -35,6 +35,26 @@ type Settings struct {
 	Access  []AccessRule
 
 	origins map[string]Origin
+	lines   []sectionLine
+}
+
+// A sectionLine is a line of the names or indexes section.
+type sectionLine struct{ section, key, value, place string }
+
+// Place returns the "file:line" that an error from opening a store is about,
+// or "" if it is about no line of names or indexes. Only the store can judge
+// those; its errors start with the section and give the name at fault.
+func (s *Settings) Place(err error) string {
+	section, message, _ := strings.Cut(err.Error(), ": ")
+	words := strings.FieldsFunc(strings.ToLower(message), func(r rune) bool { return strings.ContainsRune(` ",:;`, r) })
+	for _, word := range words {
+		for _, line := range s.lines {
+			if line.section == section && (strings.EqualFold(word, line.key) || strings.EqualFold(word, line.value)) {
+				return line.place
+			}
+		}
+	}
+	return ""
 }
 
 // An AccessRule is a rule with its place in the file, as "file:line".
