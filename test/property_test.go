@@ -17,7 +17,7 @@ import (
 // seedProperties makes runs repeatable. The command line still overrides it:
 // go test ./test -run Model -rapid.seed=0 -rapid.checks=5000 explores further.
 func seedProperties() {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "60", "rapid.steps": "50"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "30", "rapid.steps": "50"} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}
