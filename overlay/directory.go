@@ -127,6 +127,9 @@ func (d *Directory) Suffix() string { return d.suffix }
 // RootDN returns the name that may do anything.
 func (d *Directory) RootDN() string { return d.rootDN }
 
+// Root returns the root DN's identity, for a program that has the store open itself.
+func (d *Directory) Root() Identity { return Identity{dn: d.rootDN, root: true} }
+
 // Schema returns the current schema and when it last changed. If the store cannot
 // be read, it is the last one seen.
 func (d *Directory) Schema() (s *schema.Schema, modified time.Time) {

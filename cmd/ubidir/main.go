@@ -57,6 +57,7 @@ the YAML file that --config names. A flag wins, then the environment.`,
 		newImportCommand(),
 		newExportCommand(),
 		newCheckCommand(),
+		newShowCommand(),
 		newHashPasswordCommand(),
 		newVersionCommand(),
 	)
