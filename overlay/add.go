@@ -53,6 +53,9 @@ func (w *writer) add(dn schema.DN) error {
 	case taken != 0 && !replaces:
 		return schema.Errorf(gldap.ResultEntryAlreadyExists, "the entry exists already")
 	}
+	if err := w.checkLoginRules(outline, edits); err != nil {
+		return err
+	}
 	if err := w.checkUUID(outline, taken); err != nil {
 		return err
 	}
@@ -117,6 +120,12 @@ func (w *writer) dropsFromDump(raw schema.RawAttribute) bool {
 		return true
 	case t.Key == "pwdaccountlockedtime":
 		w.warn("pwdAccountLockedTime is stored but locks nobody; set ubiloginEnabled to FALSE instead")
+	case t.Key == "pwdstarttime" || t.Key == "pwdendtime":
+		w.warn(t.Name + " is stored but stops nobody; set ubiloginNotBefore or ubiloginNotOnOrAfter instead")
+	case t.Key == "pwdreset":
+		w.warn("pwdReset is stored but forces no change; set ubiloginPasswordLastSet to 0 instead")
+	case t.Key == "pwdattribute":
+		w.warn("a pwdPolicy entry is stored but not enforced; set the policy.* keys of the password method instead")
 	}
 	return t.Computed || t.Key == "entrycsn" || t.Key == "contextcsn"
 }

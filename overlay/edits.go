@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"fmt"
 	"math/big"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -20,6 +22,9 @@ type edit struct {
 
 func (w *writer) parseEdit(op schema.ModifyOp, raw schema.RawAttribute) (edit, error) {
 	description, err := w.Schema.Describe(raw.Name)
+	if err == nil {
+		err = description.CheckStorable()
+	}
 	if err != nil {
 		return edit{}, err
 	}
@@ -75,6 +80,26 @@ func (w *writer) checkRule(t *schema.AttributeType, value string) error {
 	return nil
 }
 
+// checkLoginRules refuses a new condition, expression, template or XPath that does
+// not parse. A dump only gets a warning, since it must load as it is.
+func (w *writer) checkLoginRules(outline *schema.Entry, edits []edit) error {
+	for _, e := range edits {
+		if e.op == schema.DeleteValues || !login.IsRule(w.Vocabulary, e.Type) {
+			continue
+		}
+		for _, value := range e.Values {
+			switch err := w.d.logins.Validate(w.Vocabulary, w.KindOf(outline), e.Type, value); {
+			case err == nil:
+			case w.req.Restore:
+				w.warn(fmt.Sprintf("%s: %v; logins that reach %s will be denied", e.Type.Name, err, w.req.DN))
+			default:
+				return schema.Errorf(gldap.ResultInvalidAttributeSyntax, "%s: %v", e.Type.Name, err)
+			}
+		}
+	}
+	return nil
+}
+
 // mayEdit checks the rights to every attribute that the edits touch.
 func mayEdit(target *access.Target, edits []edit) error {
 	for _, e := range edits {
@@ -91,7 +116,9 @@ func (w *writer) applyEdit(draft *backend.Draft, e edit) error {
 	strict := !w.req.Permissive
 	switch e.op {
 	case schema.IncrementValue:
-		return increment(draft, e)
+		if strict || draft.Present(e.Description) { // else it counts from 0, as in OpenLDAP
+			return increment(draft, e)
+		}
 	case schema.ReplaceValues:
 		draft.Clear(e.Description)
 	case schema.DeleteValues:

@@ -63,7 +63,15 @@ func (w *writer) checkModified(s *subject, dn schema.DN, draft *backend.Draft, e
 	}
 	outline := draft.Outline()
 	class, err := w.checkEntry(outline)
+	if class != nil && touches(w.ObjectClass) { // this comes first, since mending the rest would not help
+		if old, _ := w.CheckEntry(&s.Entry.Entry); old != nil && old != class {
+			return schema.Errorf(gldap.ResultObjectClassModsProhibited, "the structural class cannot change from %s to %s; add a new entry instead", old.Name, class.Name)
+		}
+	}
 	if err != nil {
+		return err
+	}
+	if err := w.checkLoginRules(outline, edits); err != nil {
 		return err
 	}
 	if touches(w.EntryUUID) {
@@ -73,9 +81,6 @@ func (w *writer) checkModified(s *subject, dn schema.DN, draft *backend.Draft, e
 	}
 	if !touches(w.ObjectClass) {
 		return nil
-	}
-	if old, err := w.CheckEntry(&s.Entry.Entry); err == nil && old != class {
-		return schema.Errorf(gldap.ResultObjectClassModsProhibited, "the structural class cannot change from %s to %s; add a new entry instead", old.Name, class.Name)
 	}
 	// Rights depend on classes, so they must hold for what the entry becomes too.
 	target := w.rights.At(s.ID, s.Parent, dn, outline)

@@ -213,6 +213,9 @@ func (w *writer) delete(dn schema.DN) error {
 	if s.Target.Entry() < access.Write {
 		return denied("delete this entry")
 	}
+	if err := w.before(&s); err != nil {
+		return err
+	}
 	if w.tx.HasChildren(s.ID) {
 		if !w.req.Subtree {
 			return schema.Errorf(gldap.ResultNotAllowedOnNonLeaf, "the entry has children; delete them first, or use the tree delete control")
@@ -220,9 +223,6 @@ func (w *writer) delete(dn schema.DN) error {
 		if !w.mayWriteSubtree(s.ID) {
 			return denied("delete all that is below this entry")
 		}
-	}
-	if err := w.before(&s); err != nil {
-		return err
 	}
 	return w.references().Delete(s.ID)
 }

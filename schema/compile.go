@@ -31,6 +31,7 @@ type Matcher struct {
 	schema *Schema
 	rule   *MatchingRule
 	class  *ObjectClass // asserted of objectClass
+	base   DN           // asserted by a scope rule
 	bits   *big.Int
 	pieces *pieces
 }
@@ -105,6 +106,11 @@ func (m *Matcher) compileExtensible(f *Filter) bool {
 		return m.InChain && m.assert(t.Equality, f.Value)
 	case substringRule:
 		return m.assertPattern(rule, f.Value)
+	case scopeRule:
+		var err error
+		m.rule = rule
+		m.base, err = m.schema.ParseDN(f.Value)
+		return err == nil
 	case allBitsRule, anyBitRule:
 		if m.assert(rule, f.Value) {
 			m.bits = parseBits(m.Norm)
@@ -159,7 +165,11 @@ func (m *Matcher) assertPieces(rule *MatchingRule, initial string, middle []stri
 	valid := true
 	prepare := func(piece string, part prep.Part) string {
 		prepared, ok := rule.prepare(piece, part)
-		valid = valid && ok && (rule.syntaxes[0] != syntax.IA5String || syntax.IsASCII(piece))
+		valid = valid && ok
+		switch oid := rule.syntaxes[0]; oid {
+		case syntax.IA5String, syntax.NumericString, syntax.TelephoneNumber: // these have a narrow alphabet
+			valid = valid && (piece == "" || m.schema.syntaxes.find(oid).Valid(piece))
+		}
 		return prepared
 	}
 	m.rule, m.pieces = rule, &pieces{initial: prepare(initial, prep.Initial), final: prepare(final, prep.Final)}

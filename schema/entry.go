@@ -63,7 +63,8 @@ func (s *Schema) namesClass(names []string, c *ObjectClass) bool {
 }
 
 // CheckEntry applies the class rules of RFC 4512 section 2.4 and SINGLE-VALUE,
-// and returns the structural class. It does not check the syntax of values. An
+// and returns the structural class, even beside an error about what that class
+// requires or allows. It does not check the syntax of values. An
 // attribute with no values counts as present; operational ones are always allowed.
 func (s *Schema) CheckEntry(e *Entry) (structural *ObjectClass, err error) {
 	for i := range e.Attributes {
@@ -88,14 +89,14 @@ func (s *Schema) CheckEntry(e *Entry) (structural *ObjectClass, err error) {
 		}
 		for _, t := range c.must {
 			if !t.Computed && !e.has(t) {
-				return nil, violation("object class %s requires attribute %s", c.Name, t.Name)
+				return structural, violation("object class %s requires attribute %s", c.Name, t.Name)
 			}
 		}
 	}
 	for i := range e.Attributes {
 		t := e.Attributes[i].Type
 		if !t.Operational && !slices.ContainsFunc(classes, func(c *ObjectClass) bool { return c.allows(t) }) {
-			return nil, violation("attribute %s is not allowed by the entry's object classes", t.Name)
+			return structural, violation("attribute %s is not allowed by the entry's object classes", t.Name)
 		}
 	}
 	return structural, nil
@@ -106,13 +107,19 @@ func violation(format string, args ...any) error {
 }
 
 func checkAttribute(a *Attribute) error {
-	switch t := a.Type; {
-	case t.SingleValue && len(a.Values) > 1:
-		return Errorf(gldap.ResultConstraintViolation, "attribute %s takes only one value", t.Name)
-	case t.syntax.Transfer && !strings.Contains(a.Options, ";binary"):
+	if a.Type.SingleValue && len(a.Values) > 1 {
+		return Errorf(gldap.ResultConstraintViolation, "attribute %s takes only one value", a.Type.Name)
+	}
+	return a.CheckStorable()
+}
+
+// CheckStorable refuses a description that a search may use but a write may not.
+func (d Description) CheckStorable() error {
+	switch t := d.Type; {
+	case t.syntax.Transfer && !strings.Contains(d.Options, ";binary"):
 		return Errorf(gldap.ResultUndefinedAttributeType, "write attribute %s as %[1]s;binary", t.Name)
-	case a.Options != "" && strings.Contains(a.Options+";", "-;"):
-		return Errorf(gldap.ResultUndefinedAttributeType, "%s: a language range can be searched for but not stored", a.Description)
+	case d.Options != "" && strings.Contains(d.Options+";", "-;"):
+		return Errorf(gldap.ResultUndefinedAttributeType, "%s: a language range can be searched for but not stored", d)
 	}
 	return nil
 }

@@ -126,6 +126,10 @@ func (m *Matcher) matchValue(value string) Truth {
 	if rule.kind == equalityRule && rule.foldsCase && prep.Plain(value) {
 		return truth(len(value) == len(m.Norm) && strings.EqualFold(value, m.Norm))
 	}
+	if rule.kind == scopeRule {
+		dn, err := m.schema.ParseDN(value)
+		return truth(err == nil && rule.inScope(dn, m.base))
+	}
 	norm, ok := rule.normalize(m.schema, value)
 	switch {
 	case !ok:

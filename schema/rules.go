@@ -22,6 +22,8 @@ type MatchingRule struct {
 	prepare   preparer // substring rules: for the pieces of an assertion
 	ordering  string   // equality rules: the OID of the ordering rule that agrees
 	foldsCase bool     // for a prep.Plain value, normalize only lowers the case
+
+	inScope func(value, base DN) bool // scope rules
 }
 
 type (
@@ -38,6 +40,7 @@ const (
 	allBitsRule
 	anyBitRule
 	inChainRule
+	scopeRule
 )
 
 // appliesTo reports whether r can compare the values of t.
@@ -45,7 +48,24 @@ func (r *MatchingRule) appliesTo(t *AttributeType) bool {
 	return r == t.Equality || r == t.Ordering || r == t.Substring || slices.Contains(r.syntaxes, t.syntax.OID)
 }
 
-func matchingRules() []*MatchingRule { return append(stringRules(), valueRules()...) }
+func matchingRules() []*MatchingRule { return slices.Concat(stringRules(), valueRules(), scopeRules()) }
+
+// scopeRules are OpenLDAP's own. Scripts use them to leave a subtree out of a
+// search: (!(entryDN:dnSubtreeMatch:=...)).
+func scopeRules() []*MatchingRule {
+	rule := func(arc, name string, inScope func(value, base DN) bool) *MatchingRule {
+		return &MatchingRule{
+			OID: "1.3.6.1.4.1.4203.666.4." + arc, Name: name, kind: scopeRule, inScope: inScope,
+			normalize: normalizeDN, assertionOID: syntax.DN, syntaxes: []string{syntax.DN},
+		}
+	}
+	return []*MatchingRule{
+		rule("8", "dnOneLevelMatch", func(value, base DN) bool { return len(value) == len(base)+1 && value.Within(base) }),
+		rule("9", "dnSubtreeMatch", DN.Within),
+		rule("10", "dnSubordinateMatch", func(value, base DN) bool { return len(value) > len(base) && value.Within(base) }),
+		rule("11", "dnSuperiorMatch", func(value, base DN) bool { return len(value) < len(base) && base.Within(value) }),
+	}
+}
 
 // stringRules come in families that prepare strings alike.
 func stringRules() []*MatchingRule {

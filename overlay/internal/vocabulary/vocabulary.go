@@ -73,6 +73,12 @@ type Vocabulary struct {
 	BadLogonCount, BadLogonTime, LastLogonTime       *schema.AttributeType
 	ConfString, ConfBlob, Secret, PKCS12, Metadata   *schema.AttributeType
 
+	EntityID, Classname, ServiceDN, MappingTableDN, AttributeTableDN *schema.AttributeType
+	MappingURL, AttributeName, AttributeValue                        *schema.AttributeType
+	ServiceTemplate, InputParameter, OutputParameter                 *schema.AttributeType
+	NameIDHandle                                                     *schema.AttributeType
+	NameIDParts                                                      [5]*schema.AttributeType // value, format, both qualifiers, provided id
+
 	kinds map[string]Kind // by class name
 	terms [len(kindClasses)]*schema.Matcher
 }
@@ -96,6 +102,16 @@ func New(s *schema.Schema) *Vocabulary {
 		BadLogonCount: t("ubiloginBadLogonCount"), BadLogonTime: t("ubiloginBadLogonTime"), LastLogonTime: t("ubiloginLastLogonTime"),
 		ConfString: t("ubiloginConfString"), ConfBlob: t("ubiloginConfBlob"),
 		Secret: t("ubiloginSecret"), PKCS12: t("ubiloginPKCS12"), Metadata: t("ubiloginMetadata"),
+
+		EntityID: t("ubiloginEntityID"), Classname: t("ubiloginClassname"), ServiceDN: t("ubiloginServiceDN"),
+		MappingTableDN: t("ubiloginLDAPURLUserMappingTableDN"), AttributeTableDN: t("ubiloginAttributeMappingTableDN"),
+		MappingURL: t("ubiloginMappingURL"), AttributeName: t("ubiloginAttributeName"), AttributeValue: t("ubiloginAttributeValue"),
+		ServiceTemplate: t("ubiloginServiceTemplate"), InputParameter: t("ubiloginServiceInputParameter"),
+		OutputParameter: t("ubiloginServiceOutputParameter"), NameIDHandle: t("ubiloginNameIDHandle"),
+		NameIDParts: [...]*schema.AttributeType{
+			t("ubidirNameIDValue"), t("ubidirNameIDFormat"), t("ubidirNameQualifier"), t("ubidirSPNameQualifier"), t("ubidirSPProvidedID"),
+		},
+
 		kinds: map[string]Kind{},
 	}
 	for i, name := range kindClasses {
@@ -148,7 +164,8 @@ func (v *Vocabulary) IsKey(t *schema.AttributeType) bool {
 
 // IsCredential reports whether t may hold a password or its hash.
 func (v *Vocabulary) IsCredential(t *schema.AttributeType) bool {
-	return t.Is(v.UserPassword) || t.Is(v.ConfString) || t.Is(v.ConfBlob) || t.Is(v.PasswordHistory)
+	return t.Is(v.UserPassword) || t.Is(v.ConfString) || t.Is(v.ConfBlob) || t.Is(v.PasswordHistory) ||
+		t.Key == "pwdhistory" // old hashes, from an OpenLDAP dump
 }
 
 // IsLogonState reports whether t is one of the times and counters of logging on.

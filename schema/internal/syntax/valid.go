@@ -85,9 +85,10 @@ func isDeliveryMethod(v string) bool {
 	})
 }
 
+// isPostalAddress allows an empty one, which OpenLDAP stores and so a dump may hold.
 func isPostalAddress(v string) bool {
 	escapes := strings.Count(v, `\24`) + strings.Count(v, `\5C`) + strings.Count(v, `\5c`)
-	return isText(v) && strings.Count(v, `\`) == escapes
+	return isUTF8(v) && strings.Count(v, `\`) == escapes
 }
 
 func isUUID(v string) bool {
@@ -107,12 +108,18 @@ func isUUID(v string) bool {
 func inParentheses(v string) bool { return len(v) >= 2 && v[0] == '(' && v[len(v)-1] == ')' }
 
 func isNetgroupTriple(v string) bool {
-	return inParentheses(v) && strings.Count(v, ",") == 2 && IsASCII(v)
+	return inParentheses(v) && strings.Count(v, ",") == 2 && allParts(v[1:len(v)-1], ",", isNISWord)
+}
+
+// isNISWord takes what OpenLDAP takes for a host, user, domain or key.
+func isNISWord(v string) bool {
+	return all(v, func(c byte) bool { return isDigit(c) || isLetter(c) || strings.IndexByte("-.;", c) >= 0 })
 }
 
 func isBootParameter(v string) bool {
 	key, rest, _ := strings.Cut(v, "=")
-	return key != "" && strings.Contains(rest, ":") && IsASCII(v)
+	server, path, found := strings.Cut(rest, ":")
+	return found && isNISWord(key) && isNISWord(server) && (path == "" || isPrintable(path))
 }
 
 func isDescription(v string) bool { return inParentheses(strings.TrimSpace(v)) && isUTF8(v) }
