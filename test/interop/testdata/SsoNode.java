@@ -16,7 +16,6 @@ public class SsoNode {
     static final String SITE = "ou=Harbour," + SUFFIX;
     static final String USER = "cn=Maija," + SITE;
     static final String CREW = "cn=Crew," + SITE;
-    static final String POOL = "com.sun.jndi.ldap.connect.pool";
     static final String URL = System.getenv("LDAP_URL");
     static final int DECKHANDS = 2000;
 
@@ -96,6 +95,7 @@ public class SsoNode {
         });
         // An entry in no group is no member; noSuchAttribute here would be an exception in the caller.
         same(node.search(SITE, "(memberOf=" + CREW + ")", compare).hasMore(), false);
+        fails(NoSuchAttributeException.class, () -> node.search(USER, "(mail=maija@example.com)", compare));
         fails(NameNotFoundException.class, () -> node.search("cn=Nobody," + SITE, "(uid=maija)", compare));
     }
 
@@ -117,7 +117,7 @@ public class SsoNode {
                 fails(ContextNotEmptyException.class, () -> { node.destroySubcontext(session); return null; });
                 node.unbind(child);
                 node.destroySubcontext(session);
-                // JNDI takes a second delete for success only if the matched DN is the parent.
+                // JNDI takes a second delete for success, judging by the matched DN.
                 node.destroySubcontext(session);
                 fails(NameNotFoundException.class, () -> node.getAttributes(session));
                 node.close();
@@ -161,10 +161,12 @@ public class SsoNode {
         ldaps.close();
 
         LdapContext upgraded = new InitialLdapContext(settings(URL), null);
-        ((StartTlsResponse) upgraded.extendedOperation(new StartTlsRequest())).negotiate();
+        var tls = (StartTlsResponse) upgraded.extendedOperation(new StartTlsRequest());
+        tls.negotiate();
         upgraded.addToEnvironment(Context.SECURITY_PRINCIPAL, NODE);
         upgraded.addToEnvironment(Context.SECURITY_CREDENTIALS, System.getenv("NODE_PASSWORD"));
         membership(upgraded);
+        tls.close();
         upgraded.close();
     }
 
@@ -197,7 +199,7 @@ public class SsoNode {
 
     static DirContext pooled(String dn, String passwordVariable) throws NamingException {
         var settings = settings(URL, dn, passwordVariable);
-        settings.put(POOL, "true");
+        settings.put("com.sun.jndi.ldap.connect.pool", "true");
         return new InitialDirContext(settings);
     }
 
