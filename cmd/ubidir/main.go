@@ -58,6 +58,9 @@ the YAML file that --config names. A flag wins, then the environment.`,
 		newExportCommand(),
 		newCheckCommand(),
 		newShowCommand(),
+		newLoginCommand(),
+		newLinkCommand(),
+		newUnlinkCommand(),
 		newHashPasswordCommand(),
 		newVersionCommand(),
 	)
@@ -91,6 +94,9 @@ func action(run func(cmd *cobra.Command, s *settings.Settings) error) func(*cobr
 		s, err := settings.Load(cmd.Flags(), settingKeys(cmd.Root()), os.Getenv)
 		if err != nil {
 			return err
+		}
+		for _, place := range s.Ignored {
+			cmd.PrintErrf("ubidir: warning: %s is ignored; it counts only as a flag\n", terminal.Escape(place))
 		}
 		err = run(cmd, s)
 		if _, usage := errors.AsType[usageError](err); err == nil || usage {

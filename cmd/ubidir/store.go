@@ -34,9 +34,10 @@ func (f *storeFlags) register(flags *pflag.FlagSet) {
 type storeUse uint8
 
 const (
-	forServing storeUse = iota // create it if need be, and remember the settings
-	forWriting                 // the same, but remember them only with a write
-	forReading                 // change nothing
+	forServing  storeUse = iota // create it if need be, and remember the settings
+	forWriting                  // the same, but remember them only with a write
+	forChanging                 // as forWriting, but it must exist
+	forReading                  // change nothing
 )
 
 func (f *storeFlags) openStore(s *settings.Settings, use storeUse, log *slog.Logger) (*backend.Store, error) {
@@ -55,7 +56,7 @@ func (f *storeFlags) openStore(s *settings.Settings, use storeUse, log *slog.Log
 		Names:      s.Names,
 		Indexes:    s.Indexes,
 		CacheBytes: int64(f.cacheBytes),
-		MustExist:  use == forReading,
+		MustExist:  use == forReading || use == forChanging,
 		Tentative:  use != forServing,
 		Logger:     log,
 	})

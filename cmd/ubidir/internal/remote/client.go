@@ -154,6 +154,12 @@ func (c *Client) Extended(request *ldap.ExtendedRequest) ([]byte, error) {
 	return response.Value.Data.Bytes(), nil
 }
 
+// Exists reports whether the account can see an entry.
+func (c *Client) Exists(dn string) bool {
+	_, err := c.read(dn, "1.1")
+	return err == nil
+}
+
 func (c *Client) read(dn string, attributes ...string) (*ldap.Entry, error) {
 	result, err := c.conn.Search(&ldap.SearchRequest{BaseDN: dn, Filter: "(objectClass=*)", Attributes: attributes})
 	if err != nil {

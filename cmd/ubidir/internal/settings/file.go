@@ -81,6 +81,10 @@ func (c *configFile) setting(key, value *yaml.Node) error {
 	if f == nil || c.settings.Origin(f.Name) > File {
 		return nil
 	}
+	if isCommandLineOnly(f) {
+		c.settings.Ignored = append(c.settings.Ignored, c.place(key)+": "+f.Name)
+		return nil
+	}
 	c.settings.origins[f.Name] = File
 	values := []*yaml.Node{value}
 	if isList(f) {

@@ -33,6 +33,7 @@ type Settings struct {
 	Names   map[string]string
 	Indexes map[string][]string
 	Access  []AccessRule
+	Ignored []string // variables and keys that were set for a CommandLineOnly flag
 
 	origins map[string]Origin
 	lines   []sectionLine
@@ -71,6 +72,16 @@ func Variable(flag string) string {
 	return "UBIDIR_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
+const commandLineOnly = "command-line-only"
+
+// CommandLineOnly keeps Load from completing a flag.
+func CommandLineOnly(f *pflag.Flag) { f.Annotations = map[string][]string{commandLineOnly: nil} }
+
+func isCommandLineOnly(f *pflag.Flag) bool {
+	_, ok := f.Annotations[commandLineOnly]
+	return ok
+}
+
 // Load completes flags, which have been parsed. One file serves every command,
 // so keys lists the flags of them all. An empty variable counts as unset.
 func Load(flags *pflag.FlagSet, keys []string, getenv func(string) string) (*Settings, error) {
@@ -81,6 +92,8 @@ func Load(flags *pflag.FlagSet, keys []string, getenv func(string) string) (*Set
 		switch {
 		case f.Changed:
 			s.origins[f.Name] = CommandLine
+		case text != "" && isCommandLineOnly(f):
+			s.Ignored = append(s.Ignored, Variable(f.Name))
 		case text != "" && f.Name != "help" && err == nil:
 			s.origins[f.Name] = Environment
 			err = setFromEnvironment(f, text)
