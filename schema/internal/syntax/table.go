@@ -93,7 +93,7 @@ func All() []*Syntax {
 		text(NumericString, "Numeric String", isNumeric),
 		text(ClassDescription, "Object Class Description", isDescription),
 		text(OID, "OID", isOID),
-		text(arc+"39", "Other Mailbox", isMailbox),
+		text(arc+"39", "Other Mailbox", IsASCII),
 		text(OctetString, "Octet String", anything),
 		text(PostalAddress, "Postal Address", isPostalAddress),
 		text(ProtocolInformation, "Protocol Information", isText),

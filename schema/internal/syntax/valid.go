@@ -73,8 +73,6 @@ func isTeletex(v string) bool {
 	return isPrintable(terminal)
 }
 
-func isMailbox(v string) bool { return v != "" && IsASCII(v) }
-
 func isDeliveryMethod(v string) bool {
 	return allParts(v, "$", func(method string) bool {
 		switch strings.ToLower(strings.Trim(method, " ")) {
