@@ -59,7 +59,10 @@ func (c *conn) settle(op *operation) interruption {
 // have committed, and the client could not tell which.
 func (op *operation) interruptible() bool { return op.kind == kindSearch }
 
-func (c *conn) abandon(id int64) { c.abandonIf(func(op *operation) bool { return op.id == id }) }
+func (c *conn) abandon(id int64) {
+	c.abandonIf(func(op *operation) bool { return op.id == id })
+	c.socket.acknowledge()
+}
 
 func (c *conn) abandonAll() { c.abandonIf(func(*operation) bool { return true }) }
 
