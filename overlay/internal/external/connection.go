@@ -1,0 +1,96 @@
+package external
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"sync/atomic"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// maxReplyBytes bounds all that one search reads, its pages and ranges together.
+const maxReplyBytes = 32 << 20
+
+var (
+	errBroken   = errors.New("the connection was lost, or the answer is not valid LDAP")
+	errTooLarge = fmt.Errorf("the answer is larger than %d MiB", maxReplyBytes>>20)
+)
+
+// A connection is bound once, and serves one search at a time.
+type connection struct {
+	socket *meteredSocket
+	ldap   *ldap.Conn
+}
+
+// A meteredSocket stops reading past maxReplyBytes, since go-ldap has no such limit for one connection.
+type meteredSocket struct {
+	net.Conn
+	read atomic.Int64
+}
+
+func (s *meteredSocket) Read(buffer []byte) (int, error) {
+	if s.exhausted() {
+		return 0, errTooLarge
+	}
+	n, err := s.Conn.Read(buffer)
+	s.read.Add(int64(n))
+	return n, err
+}
+
+func (s *meteredSocket) exhausted() bool { return s.read.Load() > maxReplyBytes }
+
+func connect(ctx context.Context, s Server, roots *x509.CertPool) (*connection, error) {
+	host, _, err := net.SplitHostPort(s.Address)
+	if err != nil || host == "" {
+		return nil, errors.New("the address needs a host and a port")
+	}
+	raw, err := new(net.Dialer).DialContext(ctx, "tcp", s.Address)
+	if err != nil {
+		return nil, err
+	}
+	c := &connection{socket: &meteredSocket{Conn: raw}}
+	defer context.AfterFunc(ctx, c.interrupt)()
+	var stream net.Conn = c.socket
+	if s.Scheme == "ldaps" {
+		secure := tls.Client(stream, &tls.Config{ServerName: host, RootCAs: roots, MinVersion: tls.VersionTLS12})
+		if err := secure.HandshakeContext(ctx); err != nil {
+			c.interrupt()
+			return nil, err
+		}
+		stream = secure
+	}
+	c.ldap = ldap.NewConn(stream, s.Scheme == "ldaps")
+	c.ldap.Start()
+	if s.BindDN != "" {
+		if err := c.ldap.Bind(s.BindDN, s.Password); err != nil {
+			c.close()
+			return nil, c.explain("bind", err)
+		}
+	}
+	return c, nil
+}
+
+// interrupt ends whatever go-ldap is waiting for. Its calls take no context.
+func (c *connection) interrupt() { _ = c.socket.Close() }
+
+func (c *connection) close() {
+	c.interrupt() // first, so that nothing waits on a server that does not read
+	_ = c.ldap.Close()
+}
+
+// explain keeps only the result code of an error, because a server's message
+// may repeat what it was sent.
+func (c *connection) explain(operation string, err error) error {
+	var result *ldap.Error
+	switch {
+	case c.socket.exhausted():
+		return errTooLarge
+	case errors.As(err, &result) && result.ResultCode < ldap.ErrorNetwork:
+		return fmt.Errorf("the %s failed with result %d (%s)", operation, result.ResultCode, ldap.LDAPResultCodeMap[result.ResultCode])
+	}
+	return errBroken
+}
