@@ -45,6 +45,9 @@ func (tx *Tx) Name(e *Entry) string {
 	return e.DN
 }
 
+// RDN returns the first part of the entry's name.
+func (tx *Tx) RDN(e *Entry) schema.RDN { return tx.parseStored(e.rdn)[0] }
+
 // Whole returns all that is stored of an existing entry, with DN values sorted.
 func (tx *Tx) Whole(id ID) *schema.Entry {
 	e := tx.Entry(id)

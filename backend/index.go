@@ -114,6 +114,9 @@ func (l *layout) indexKeys(a schema.Attribute, visit func(key []byte)) {
 	}
 	if a.Type.Reference == schema.URLReference {
 		for _, value := range a.Values {
+			if hasHost(value) {
+				visit([]byte{setExternal})
+			}
 			for _, dn := range mentions(l.schema, value) {
 				for i := range len(dn) + 1 {
 					visit(b.text(setMentions, dn[i:].Norm()))

@@ -28,6 +28,7 @@ const (
 	setEqual    = 'e' // + attribute + 0 + normalised value
 	setTrigram  = 't' // + attribute + 0 + three bytes, or none for long values
 	setMentions = 'u' // + normalised DN: entries with a local URL that names it or something below it
+	setExternal = 'x' // entries with a URL that has a host
 
 	keyChunk = idset.ChunkPrefix
 )

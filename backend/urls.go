@@ -17,6 +17,14 @@ func (tx *Tx) URLHolders() Set {
 	return tx.set(b.text(setMentions, ""))
 }
 
+// ExternalURLHolders returns the entries with a URL that has a host.
+func (tx *Tx) ExternalURLHolders() Set { return tx.set([]byte{setExternal}) }
+
+func hasHost(text string) bool {
+	url, err := schema.ParseURL(text)
+	return err == nil && url.Host != ""
+}
+
 // MoveURLs returns a draft for each entry with a local URL that names from or
 // something below it, changed to name the same thing below to.
 func (tx *Tx) MoveURLs(from, to schema.DN) (drafts []*Draft) {

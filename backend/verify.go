@@ -48,6 +48,7 @@ var setNames = map[byte]string{
 	setBranches: "list of branches", setTargets: "links", setSources: "backward links",
 	setLinking: "list of linking entries", setLinked: "list of linked names",
 	setEqual: "equality index", setTrigram: "substring index", setMentions: "URL index",
+	setExternal: "list of external URLs",
 }
 
 type verifier struct {

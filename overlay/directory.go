@@ -12,6 +12,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/overlay/internal/password"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
@@ -30,6 +31,7 @@ type Options struct {
 	Access []AccessRule
 	// SizeLimit bounds the searches of accounts that are neither root nor service accounts.
 	SizeLimit int
+	Login     LoginOptions
 
 	Now    func() time.Time
 	Logger *slog.Logger
@@ -63,6 +65,7 @@ type Directory struct {
 	rules    membership.Rules
 	policies accounts.Policies
 	guard    *accounts.Guard
+	logins   *login.Engine
 	names    atomic.Pointer[names]
 }
 
@@ -108,8 +111,12 @@ func New(store *backend.Store, o Options) (*Directory, error) {
 		return nil, err
 	}
 	d.namesOf(s)
+	d.logins = newLoginEngine(o.Login)
 	return d, nil
 }
+
+// Close closes the connections that logins keep to other servers. The store stays open.
+func (d *Directory) Close() { d.logins.Close() }
 
 func (d *Directory) namesOf(s *schema.Schema) *names {
 	n := d.names.Load()

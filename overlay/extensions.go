@@ -6,6 +6,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/login"
 )
 
 // An Extension is an extended operation whose request and response are JSON.
@@ -16,17 +17,25 @@ const extensionArc = "2.25.273281945138149336851514993693327407673.3"
 // Extensions returns the directory's own extended operations by OID.
 func (d *Directory) Extensions() map[string]Extension {
 	return map[string]Extension{
+		extensionArc + ".1": loginOperation[login.Response]{"login", access.Authentication | access.Management, false, d.logins.Login}.extension(d),
+		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", access.Authentication, true, d.logins.Link}.extension(d),
+		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", access.Authentication | access.Management, true, d.logins.Unlink}.extension(d),
 		extensionArc + ".4": d.checkExtension,
 	}
 }
 
-// require refuses an account that is not root and has none of the roles.
+// viewWithRole refuses an account that is not root and has none of the roles.
+func (d *Directory) viewWithRole(tx *backend.Tx, who Identity, roles access.Role, action string) (*view, error) {
+	v, err := d.viewAs(tx, who)
+	if err == nil && !v.rights.IsRoot() && !v.rights.Has(roles) {
+		return nil, denied("%s", action)
+	}
+	return v, err
+}
+
 func (d *Directory) require(who Identity, roles access.Role, action string) error {
 	return d.store.View(func(tx *backend.Tx) error {
-		v, err := d.viewAs(tx, who)
-		if err == nil && !v.rights.IsRoot() && !v.rights.Has(roles) {
-			return denied("%s", action)
-		}
+		_, err := d.viewWithRole(tx, who, roles, action)
 		return err
 	})
 }

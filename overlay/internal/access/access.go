@@ -131,8 +131,10 @@ func (r *Rights) SeesAll() bool {
 // SeesOnlySelf reports whether every entry but its own is hidden from the account.
 func (r *Rights) SeesOnlySelf() bool { return r.roles == 0 && len(r.rules) == 0 }
 
-// HasRules reports whether any of the site's rules is about the account.
-func (r *Rights) HasRules() bool { return len(r.rules) > 0 }
+// IsRestricted reports whether one of the site's rules hides something from the account.
+func (r *Rights) IsRestricted() bool {
+	return slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == None })
+}
 
 // MayRename reports whether the account may take an entry away from one name or
 // bring it to one. The site's rules go by names, so it must not move a subtree

@@ -71,7 +71,7 @@ func (g *Graph) byRule(id backend.ID, e *backend.Entry, yield func(backend.ID, *
 		return !r.accepts(g.tx, g.v, e) || yield(r.group, r)
 	}
 	for _, r := range g.rules.byBase[id] {
-		if r.reaches(0) && !test(r) {
+		if r.Reaches(0) && !test(r) {
 			return false
 		}
 	}
@@ -88,7 +88,7 @@ func (g *Graph) rulesBelow(parent backend.ID) []*Rule {
 		g.lastParent, g.inherited = parent, nil
 		for at, depth := parent, 1; at != 0; at, depth = g.tx.Parent(at), depth+1 {
 			for _, r := range g.rules.byBase[at] {
-				if r.reaches(depth) {
+				if r.Reaches(depth) {
 					g.inherited = append(g.inherited, r)
 				}
 			}
@@ -105,7 +105,7 @@ func (g *Graph) namedThrough(r *Rule, id backend.ID) bool {
 			for ; at != 0 && at != r.base; depth++ {
 				at = g.tx.Parent(at)
 			}
-			if at != 0 && r.reaches(depth) && r.accepts(g.tx, g.v, g.tx.Entry(source)) {
+			if at != 0 && r.Reaches(depth) && r.accepts(g.tx, g.v, g.tx.Entry(source)) {
 				return true
 			}
 		}

@@ -141,9 +141,9 @@ func (set *ruleSet) add(tx *backend.Tx, group backend.ID, r *Rule) {
 	}
 }
 
-// reaches reports whether the rule's scope takes in an entry so many levels
+// Reaches reports whether the rule's scope takes in an entry so many levels
 // below its base.
-func (r *Rule) reaches(depth int) bool {
+func (r *Rule) Reaches(depth int) bool {
 	switch r.Scope {
 	case schema.ScopeBase:
 		return depth == 0

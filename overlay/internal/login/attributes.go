@@ -1,0 +1,113 @@
+package login
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/condition"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+)
+
+// attributes are the method's. Names ignore case, and keep their first spelling.
+type attributes struct {
+	names  []string
+	values map[string][]string // by the name in lower case
+}
+
+func (a *attributes) get(name string) []string { return a.values[strings.ToLower(name)] }
+
+func (a *attributes) add(name string, values []string) {
+	if len(values) == 0 {
+		return
+	}
+	key := strings.ToLower(name)
+	if a.values == nil {
+		a.values = map[string][]string{}
+	}
+	if old, known := a.values[key]; known {
+		fresh := slices.DeleteFunc(slices.Clone(values), func(value string) bool { return slices.Contains(old, value) })
+		a.values[key] = slices.Concat(old, fresh)
+	} else {
+		a.names, a.values[key] = append(a.names, name), values
+	}
+}
+
+// mapAttributes replaces the method's attributes by what its table makes of them.
+func (r *run) mapAttributes() error {
+	for _, name := range slices.Sorted(maps.Keys(r.req.Attributes)) {
+		r.attributes.add(name, r.req.Attributes[name])
+	}
+	table, err := r.follow(r.method, r.v.AttributeTableDN, vocabulary.AttributeTable)
+	if table == nil {
+		return err
+	}
+	var mapped attributes
+	for _, e := range r.children(table, vocabulary.AttributeMapping) {
+		applies, err := r.applies("attribute mapping", e)
+		if err != nil {
+			return err
+		}
+		if !applies {
+			continue
+		}
+		name := strings.TrimSpace(cmp.Or(e.Value(r.v.AttributeName), e.Value(r.v.CN)))
+		texts, err := r.needs(e, r.v.AttributeValue)
+		if err != nil {
+			return err
+		}
+		for _, text := range texts {
+			pattern, err := r.pattern(text)
+			if err != nil {
+				return r.badRule(e.ID, r.v.AttributeValue, err)
+			}
+			values := pattern.Values(r.attributes.get)
+			if mapped.add(name, values); values == nil {
+				r.note("attribute mapping: %s is skipped, because an attribute in %s is missing", e, text)
+			} else {
+				r.note("attribute mapping: %s gives %s", e, name)
+			}
+		}
+	}
+	r.attributes = mapped
+	return nil
+}
+
+// applies reports whether a mapping entry has no condition, or one that holds.
+func (r *run) applies(step string, e *backend.Entry) (bool, error) {
+	holds, _, err := r.anyHolds(e.ID, e.Values(r.v.Condition), r.mappingCondition)
+	if err == nil && !holds {
+		r.note("%s: %s is skipped, because none of its conditions holds", step, e)
+	}
+	return holds, err
+}
+
+// anyHolds is true for no conditions. One that does not parse denies, even if another holds.
+func (r *run) anyHolds(at backend.ID, texts []string, parse func(string) (*condition.Condition, error)) (holds bool, which string, err error) {
+	if len(texts) == 0 {
+		return true, "", nil
+	}
+	facts := condition.Facts{Method: r.attributes.get, Format: r.subject.Format, Username: r.subject.Value, NameQualifier: r.subject.NameQualifier}
+	for _, text := range texts {
+		c, err := parse(text)
+		if err != nil {
+			return false, "", r.badRule(at, r.v.Condition, err)
+		}
+		if !holds && c.Holds(&facts) {
+			holds, which = true, text
+		}
+	}
+	return holds, which, nil
+}
+
+// env is what an expression sees before there is an account.
+func (r *run) env() *expression.Env {
+	return &expression.Env{
+		Method:  func(name string) ([]string, error) { return r.attributes.get(name), nil },
+		Subject: r.subject,
+		SSO:     r.req.SSO,
+	}
+}

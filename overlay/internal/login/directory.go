@@ -1,0 +1,227 @@
+package login
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/external"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A directory is where accounts live. The zero one is all of this directory.
+type directory struct {
+	service backend.ID
+	base    string
+	server  external.Server // zero for this directory
+}
+
+func (d *directory) isExternal() bool { return d.server.Address != "" }
+
+// directoryOf returns the directory that e names, or nil if it names none.
+func (r *run) directoryOf(e *backend.Entry) (*directory, error) {
+	service, err := r.follow(e, r.v.DirectoryServiceDN, vocabulary.DirectoryService)
+	if service == nil {
+		return nil, err
+	}
+	return r.readDirectory(service)
+}
+
+func (r *run) readDirectory(service *backend.Entry) (*directory, error) {
+	text, _ := r.v.Setting(service, "directory")
+	location, err := schema.ParseURL(strings.TrimSpace(text))
+	if err != nil { // the text is not quoted, since it might hold a password
+		return nil, r.misconfigured(service.ID, "give it "+r.v.ConfString.Name+": directory ldap://host/base", "it has no directory setting that is an LDAP URL")
+	}
+	d := &directory{service: service.ID, base: location.DN}
+	if location.Host == "" {
+		if _, err := r.v.Schema.ParseDN(d.base); err != nil {
+			return nil, r.misconfigured(service.ID, "correct the URL", "the base in its directory setting is not a DN")
+		}
+		return d, nil
+	}
+	principal, _ := r.v.Setting(service, "java.naming.security.principal")
+	password, _ := r.v.Setting(service, "java.naming.security.credentials")
+	if principal = strings.TrimSpace(principal); principal != "" && password == "" {
+		return nil, r.misconfigured(service.ID, "add the setting java.naming.security.credentials", "it has a principal but no password")
+	}
+	// The pool keeps these.
+	d.server = external.Server{
+		Scheme: strings.Clone(location.Scheme), Address: address(location.Scheme, location.Host),
+		BindDN: strings.Clone(principal), Password: strings.Clone(password),
+	}
+	return d, nil
+}
+
+func address(scheme, host string) string {
+	u := url.URL{Host: strings.ToLower(host)}
+	port := u.Port()
+	if port == "" {
+		port = map[string]string{"ldap": "389", "ldaps": "636"}[scheme]
+	}
+	return net.JoinHostPort(u.Hostname(), port)
+}
+
+// isAt reports whether a URL's host is this directory's. The two default ports
+// count as one, so rules survive a move to TLS.
+func (d *directory) isAt(scheme, host string) bool {
+	plain := func(address string) string {
+		if name, isDefault := strings.CutSuffix(address, ":636"); isDefault {
+			return name + ":389"
+		}
+		return address
+	}
+	return d.isExternal() && plain(d.server.Address) == plain(address(scheme, host))
+}
+
+// findDirectory returns the external directory at a URL's host, or nil.
+func (r *run) findDirectory(scheme, host string) *directory {
+	for id := range backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)) {
+		if d, err := r.readDirectory(r.tx.Entry(id)); err == nil && d.isAt(scheme, host) {
+			return d
+		}
+	}
+	return nil
+}
+
+// search asks an external directory. If that fails, the login is denied.
+func (r *run) search(d *directory, q external.Query) ([]external.Entry, error) {
+	client := r.external
+	entries, err := ask(r.calls, &r.calls.searches, search{d.server, q}, func(ctx context.Context) ([]external.Entry, error) {
+		return client.Search(ctx, d.server, q)
+	})
+	if err != nil && !errors.Is(err, errWaiting) {
+		return nil, deny(directoryUnavailable, "%s at %s: %v", r.tx.DN(d.service), d.server.Address, err)
+	}
+	return entries, err
+}
+
+const (
+	anyEntry      = "(objectClass=*)"
+	allAttributes = "*,+"
+)
+
+// An account is a person's entry, here or in an external directory.
+type account struct {
+	dn        string
+	directory *directory
+	local     *backend.Entry
+	remote    *external.Entry
+}
+
+// readAccount returns nil if the directory has no account of that name.
+func (r *run) readAccount(d *directory, name string) (*account, error) {
+	found, err := r.findAccounts(d, name, schema.ScopeBase, nil)
+	if len(found) == 0 {
+		return nil, err
+	}
+	return found[0], nil
+}
+
+// findAccounts returns two accounts at most, which is enough to tell ambiguity.
+// It looks no further than the directory's base. A nil filter matches all.
+func (r *run) findAccounts(d *directory, base string, scope schema.Scope, filter *schema.Filter) (found []*account, err error) {
+	if d.isExternal() {
+		return r.findRemote(d, base, scope, filter)
+	}
+	dn, err := r.v.Schema.ParseDN(base)
+	if err != nil {
+		return nil, nil
+	}
+	if len(dn) == 0 {
+		dn = r.tx.Suffix()
+	}
+	id := r.tx.Find(dn)
+	if filter == nil {
+		return r.localAccounts(d, r.tx.Entry(id)), nil
+	}
+	if !r.tx.Exists(id) {
+		return nil, nil
+	}
+	for e := range r.Directory.Find(id, scope, filter) {
+		if found = append(found, r.localAccounts(d, e)...); len(found) == 2 {
+			break
+		}
+	}
+	return found, nil
+}
+
+// localAccounts returns e as an account, or nothing if it is not one of d's.
+// Otherwise a service that answered with a group's DN would hand out its memberships.
+func (r *run) localAccounts(d *directory, e *backend.Entry) []*account {
+	if e == nil {
+		return nil
+	}
+	const person = vocabulary.User | vocabulary.Person | vocabulary.Account
+	kind := r.v.KindOf(&e.Entry)
+	if kind&^person != 0 || kind == 0 && e.Value(r.v.UID) == "" {
+		return nil
+	}
+	if base, _ := r.v.Schema.ParseDN(d.base); !r.tx.Within(e.ID, r.tx.Find(base)) {
+		return nil
+	}
+	return []*account{{dn: r.tx.Name(e), directory: d, local: e}}
+}
+
+func (r *run) findRemote(d *directory, base string, scope schema.Scope, filter *schema.Filter) (found []*account, err error) {
+	q := external.Query{Base: base, Scope: scope, Filter: anyEntry, Attributes: allAttributes, Limit: 2}
+	if filter != nil {
+		q.Filter = filter.String()
+	}
+	if _, within := external.Depth(base, d.base); !within {
+		if _, above := external.Depth(d.base, base); !above || scope != schema.ScopeSub {
+			return nil, nil
+		}
+		q.Base = d.base
+	}
+	entries, err := r.search(d, q)
+	for i := range entries {
+		found = append(found, &account{dn: entries[i].DN, directory: d, remote: &entries[i]})
+	}
+	return found, err
+}
+
+// Active Directory's account state.
+const (
+	controlDisabled = 0x2
+	controlLocked   = 0x10
+	fileTimeEpoch   = 11_644_473_600 // seconds from 1601 to 1970
+)
+
+func (r *run) status(a *account) accounts.Status {
+	if a.local != nil {
+		return r.Directory.Status(a.local)
+	}
+	// A value that is there but is no number has every bit set, and so denies.
+	number := func(name string) (n int64) {
+		for _, value := range a.remote.Attributes[name] {
+			var err error
+			if n, err = strconv.ParseInt(value, 10, 64); err != nil {
+				return -1
+			}
+		}
+		return n
+	}
+	control, expires := number("useraccountcontrol"), number("accountexpires")
+	switch {
+	case control&controlDisabled != 0:
+		return accounts.Disabled
+	case (control|number("msds-user-account-control-computed"))&controlLocked != 0:
+		return accounts.Locked
+	case expires > 0 && !r.Now.Before(time.Unix(expires/10_000_000-fileTimeEpoch, 0)):
+		return accounts.Expired
+	}
+	// It may be another Ubilogin directory.
+	var e backend.Entry
+	for _, t := range []*schema.AttributeType{r.v.Enabled, r.v.NotBefore, r.v.NotOnOrAfter} {
+		e.Attributes = append(e.Attributes, schema.Attribute{Description: schema.Description{Type: t}, Values: a.remote.Attributes[t.Key]})
+	}
+	return accounts.Validity(r.v, &e, r.Now)
+}

@@ -1,0 +1,219 @@
+package login
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/jimlambrt/gldap"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/external"
+	"github.com/ubidir/ubidir/overlay/internal/mapping"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+const transientFormat = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient"
+
+// A slot is the place of one subject in one federation table.
+type slot struct {
+	mapper
+	table    backend.ID
+	key      mapping.Key
+	unusable string // why the key can match nothing, if so
+	links    []*backend.Entry
+}
+
+// slotOf is the one place where a key is computed, for login, link and unlink.
+func (r *run) slotOf(m mapper) (s slot, err error) {
+	s.mapper = m
+	if s.table, err = r.federationTable(m.service); err != nil {
+		return s, err
+	}
+	inputs, err := r.inputs(m)
+	if err != nil {
+		return s, err
+	}
+	subject, given := inputs["subject"]
+	switch {
+	case !given:
+		return s, r.lacksParameter(m.entry, "subject")
+	case subject.NameID != nil:
+		s.key = mapping.Key(*subject.NameID)
+	default:
+		s.key = mapping.Key(r.subject)
+		s.key.Value = text(subject)
+	}
+	switch {
+	case strings.TrimSpace(s.key.Value) == "":
+		s.unusable = "the subject has no value"
+	case strings.TrimSpace(r.subject.Format) == transientFormat && s.key.Value == r.subject.Value:
+		s.unusable = "the subject is transient, and the mapping does not replace its value"
+	default:
+		s.links = s.key.Links(r.tx, r.v, s.table)
+	}
+	return s, nil
+}
+
+func (r *run) federationTable(service *backend.Entry) (backend.ID, error) {
+	tables := backend.Intersection(r.tx.Children(service.ID), r.v.All(r.tx, vocabulary.FederationTable))
+	table := tables.Seek(1)
+	if table == 0 || tables.Seek(table+1) != 0 {
+		return 0, r.misconfigured(service.ID, "give it exactly one "+r.v.ClassName(vocabulary.FederationTable)+" as a child", "it has no federation table, or several")
+	}
+	return table, nil
+}
+
+// linkedUsers returns the DNs that a link names.
+func (r *run) linkedUsers(link *backend.Entry) []string {
+	return r.tx.LinkValues(link.ID, schema.Description{Type: r.v.UserDN})
+}
+
+func (r *run) mapByLink(m mapper) (found []*account, err error) {
+	s, err := r.slotOf(m)
+	if err != nil {
+		return nil, err
+	}
+	if s.unusable != "" {
+		r.note("federation: %s, so it matches no link", s.unusable)
+	} else if len(s.links) == 0 {
+		r.note("federation: %s has no link for this subject", s.table)
+	}
+	r.unlinked = r.unlinked || len(s.links) == 0
+	for _, link := range s.links {
+		r.note("federation: the link is %s", link)
+		users := r.linkedUsers(link)
+		if len(users) == 0 {
+			return nil, r.misconfigured(link.ID, "delete the link", "it has no %s", r.v.UserDN.Name)
+		}
+		for _, name := range users {
+			a, err := r.readAccount(m.directory, name)
+			if err != nil {
+				return nil, err
+			}
+			if a == nil {
+				return nil, r.misconfigured(link.ID, "delete the link", "it names %s, which is no account in %s", name, r.tx.DN(m.directory.service))
+			}
+			found = append(found, a)
+		}
+	}
+	return found, nil
+}
+
+// Link links the request's subject to its user. transact must write.
+func (en *Engine) Link(ctx context.Context, req *Request, transact Transact) (*LinkResponse, error) {
+	if req.User == "" {
+		return nil, schema.Errorf(gldap.ResultProtocolError, "a link request needs a user")
+	}
+	return en.changeLink(ctx, req, transact, (*run).link)
+}
+
+// Unlink removes the link of the request's subject, if it has one. transact must write.
+func (en *Engine) Unlink(ctx context.Context, req *Request, transact Transact) (*LinkResponse, error) {
+	return en.changeLink(ctx, req, transact, (*run).unlink)
+}
+
+func (en *Engine) changeLink(ctx context.Context, req *Request, transact Transact, change func(*run, []slot) (string, error)) (*LinkResponse, error) {
+	var response LinkResponse
+	err := en.drive(ctx, req, transact, func(r *run) error {
+		slots, err := r.slots()
+		if err == nil {
+			response.Link, err = change(r, slots)
+		}
+		response.Trace = r.response.Trace
+		return err
+	})
+	if d, ok := errors.AsType[*denial](err); ok {
+		if d.reason == directoryUnavailable {
+			return nil, schema.Errorf(gldap.ResultUnavailable, "%s", d.message)
+		}
+		return nil, schema.Errorf(gldap.ResultUnwillingToPerform, "%s", d.message)
+	}
+	return &response, err
+}
+
+// slots returns every place where a login of this request would look for a link.
+func (r *run) slots() (slots []slot, err error) {
+	if err := r.resolve(); err != nil {
+		return nil, err
+	}
+	if err := r.mapAttributes(); err != nil {
+		return nil, err
+	}
+	why := "the method " + r.tx.Name(r.method) + " has no federation mapping that applies"
+	err = r.eachMapper(func(m mapper) (bool, error) {
+		if m.class != federationClass {
+			return false, nil
+		}
+		s, err := r.slotOf(m)
+		if s.unusable != "" {
+			why = s.unusable + ", so it cannot be linked"
+		} else {
+			slots = append(slots, s)
+		}
+		return false, err
+	})
+	if err == nil && slots == nil {
+		err = &denial{message: why}
+	}
+	return slots, err
+}
+
+func (r *run) linksTo(link *backend.Entry, name string) bool {
+	users := r.linkedUsers(link)
+	if dn, err := r.v.Schema.ParseDN(name); err == nil && len(users) == 1 {
+		return r.tx.Targets(link.ID, r.v.UserDN).Seek(1) == r.tx.Find(dn)
+	}
+	return len(users) == 1 && external.SameDN(users[0], name)
+}
+
+func (r *run) link(slots []slot) (dn string, err error) {
+	if !r.v.IsEnabled(r.method) {
+		return "", deny(methodNotAllowed, "the method %s is disabled", r.tx.Name(r.method))
+	}
+	first := slots[0]
+	if r.account, err = r.readAccount(first.directory, r.req.User); err != nil {
+		return "", err
+	}
+	if r.account == nil {
+		return "", unknown("user", r.req.User)
+	}
+	if err := r.checkAccount(); err != nil {
+		return "", err
+	}
+	for _, s := range slots {
+		for _, link := range s.links {
+			if !r.linksTo(link, r.account.dn) {
+				return "", schema.Errorf(gldap.ResultEntryAlreadyExists, "the subject is linked to another account by %s; unlink it first", r.tx.Name(link))
+			}
+			dn = r.tx.Name(link)
+		}
+	}
+	if dn != "" {
+		r.note("federation: %s links them already", dn)
+		return dn, nil
+	}
+	add := first.key.NewLink(r.v, r.tx.DN(first.table), r.account.dn)
+	r.note("federation: %s makes the link %s", first.entry, add.DN)
+	return add.DN, r.Directory.Apply(add)
+}
+
+func (r *run) unlink(slots []slot) (dn string, err error) {
+	for _, s := range slots {
+		for _, link := range s.links {
+			if !r.tx.Exists(link.ID) {
+				continue // two entries of the table led to it
+			}
+			if r.req.User != "" && !r.linksTo(link, r.req.User) {
+				return "", schema.Errorf(gldap.ResultUnwillingToPerform, "the subject is linked to another account than the request names")
+			}
+			dn = r.tx.Name(link)
+			r.note("federation: %s is removed", dn)
+			if err := r.Directory.Apply(schema.Change{Kind: schema.Delete, DN: dn, Subtree: true}); err != nil {
+				return "", err
+			}
+		}
+	}
+	return dn, nil
+}

@@ -1,0 +1,293 @@
+package login
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jimlambrt/gldap"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A run is one pass through the steps, in one snapshot.
+type run struct {
+	*Engine
+	Snapshot
+	tx    *backend.Tx
+	v     *vocabulary.Vocabulary
+	req   *Request
+	calls *calls
+
+	method      *backend.Entry
+	methodRDN   schema.RDN
+	application *backend.Entry
+	subject     expression.NameID // with its name qualifier filled in
+	attributes  attributes        // the method's, after mapping
+	account     *account
+	unlinked    bool // federation was tried, and found no link
+	groups      []backend.ID
+
+	response Response
+}
+
+// A denial ends a login with the outcome "denied".
+type denial struct {
+	reason, message string
+
+	// A fault of configuration has these too. mend is empty for a dangling reference.
+	at            backend.ID
+	problem, mend string
+}
+
+func (d *denial) Error() string { return d.message }
+
+func deny(reason, format string, args ...any) error {
+	return &denial{reason: reason, message: fmt.Sprintf(format, args...)}
+}
+
+// misconfigured denies because of a fault in one entry.
+func (r *run) misconfigured(at backend.ID, mend, format string, args ...any) error {
+	d := &denial{reason: configurationError, at: at, problem: fmt.Sprintf(format, args...), mend: mend}
+	if d.message = r.tx.DN(at) + ": " + d.problem; mend != "" {
+		d.message += "; " + mend
+	}
+	return d
+}
+
+func (r *run) badRule(at backend.ID, t *schema.AttributeType, err error) error {
+	return r.misconfigured(at, "correct the value", "%s: %v", t.Name, err)
+}
+
+// needs returns the values of an attribute that e cannot work without.
+func (r *run) needs(e *backend.Entry, t *schema.AttributeType) ([]string, error) {
+	if values := e.Values(t); len(values) > 0 {
+		return values, nil
+	}
+	return nil, r.misconfigured(e.ID, "add one", "it has no %s", t.Name)
+}
+
+// note adds a line to the trace. An entry or an id among args prints as its DN.
+// Values of attributes never go in, because a denial must release none.
+func (r *run) note(format string, args ...any) {
+	if !r.req.Explain {
+		return
+	}
+	shown := slices.Clone(args)
+	for i, arg := range args {
+		switch arg := arg.(type) {
+		case *backend.Entry:
+			shown[i] = r.tx.Name(arg)
+		case backend.ID:
+			shown[i] = r.tx.DN(arg)
+		}
+	}
+	r.response.Trace = append(r.response.Trace, fmt.Sprintf(format, shown...))
+}
+
+// Login decides a login. An error means that the request itself was at fault.
+func (en *Engine) Login(ctx context.Context, req *Request, transact Transact) (*Response, error) {
+	var last *run
+	err := en.drive(ctx, req, transact, func(r *run) error {
+		last = r
+		r.response = Response{Groups: []string{}, Subject: req.Subject, Attributes: []Attribute{}}
+		return r.decide()
+	})
+	if d, ok := errors.AsType[*denial](err); ok {
+		last.conclude(denied, d.message)
+		last.response.Reason = d.reason
+	} else if err != nil {
+		return nil, err
+	}
+	return &last.response, nil
+}
+
+func (r *run) conclude(outcome, message string) {
+	r.response.Outcome, r.response.Message = outcome, message
+	r.note("outcome: %s: %s", outcome, message)
+}
+
+func (r *run) decide() error {
+	for _, step := range [...]func() error{r.resolve, r.findGivenUser, r.allowMethod, r.mapAttributes, r.mapUser, r.checkAccount, r.findGroups} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	switch {
+	case r.application != nil:
+		return r.admit()
+	case r.account == nil:
+		r.conclude(unregistered, "no account was found for this person")
+	default:
+		r.conclude(granted, "the account was found, and no application was asked about")
+	}
+	return nil
+}
+
+func unknown(what, name string) error {
+	return schema.Errorf(gldap.ResultNoSuchObject, "there is no %s %q", what, name)
+}
+
+func (r *run) entry(name string) *backend.Entry {
+	dn, err := r.v.Schema.ParseDN(name)
+	if err != nil {
+		return nil
+	}
+	return r.tx.Entry(r.tx.Find(dn))
+}
+
+// resolve finds the method and the application.
+func (r *run) resolve() error {
+	server := r.loginGroups().server
+	if r.method = r.tx.Entry(r.tx.Child(server, r.v.Named(r.req.Method))); r.method == nil {
+		r.method = r.entry(r.req.Method)
+	}
+	// The same class marks a method as allowed under an application or a user.
+	if !r.v.Is(r.method, vocabulary.Method) || r.method.Parent != server && !r.v.Is(r.tx.Entry(r.method.Parent), vocabulary.Server) {
+		return unknown("method", r.req.Method)
+	}
+	r.methodRDN = r.tx.RDN(r.method)
+	r.subject = r.req.Subject
+	r.subject.NameQualifier = cmp.Or(r.subject.NameQualifier, strings.TrimSpace(r.method.Value(r.v.EntityID)), r.methodRDN.AVAs[0].Value)
+	if r.req.Application != "" {
+		if r.application = r.entry(r.req.Application); !r.v.Is(r.application, vocabulary.Application) {
+			return unknown("application", r.req.Application)
+		}
+	}
+	return nil
+}
+
+func (r *run) findGivenUser() error {
+	if r.req.User == "" {
+		return nil
+	}
+	home, err := r.directoryOf(r.method)
+	if err == nil {
+		r.account, err = r.readAccount(cmp.Or(home, &directory{}), r.req.User)
+	}
+	if err == nil && r.account == nil {
+		return unknown("user", r.req.User)
+	}
+	return err
+}
+
+func (r *run) allowsMethod(e *backend.Entry) bool {
+	child := r.tx.Entry(r.tx.Child(e.ID, r.methodRDN.Norm))
+	return r.v.Is(child, vocabulary.Method) && r.v.IsEnabled(child)
+}
+
+func (r *run) allowMethod() error {
+	name := r.methodRDN.AVAs[0].Value
+	if !r.v.IsEnabled(r.method) {
+		return deny(methodNotAllowed, "the method %s is disabled", r.tx.Name(r.method))
+	}
+	r.note("method: %s is enabled", r.method)
+	if app := r.application; app != nil {
+		if !r.v.IsEnabled(app) {
+			return deny(applicationDisabled, "the application %s is disabled", r.tx.Name(app))
+		}
+		if !r.allowsMethod(app) {
+			return deny(methodNotAllowed, "the application %s has no enabled child for the method %s", r.tx.Name(app), name)
+		}
+		r.note("method: the application %s is enabled, and allows %s", app, name)
+	}
+	if r.account != nil && r.account.local != nil {
+		if !r.allowsMethod(r.account.local) {
+			return deny(methodNotAllowed, "the user %s has no enabled child for the method %s", r.account.dn, name)
+		}
+		r.note("method: the user %s allows %s", r.account.dn, name)
+	}
+	return nil
+}
+
+func (r *run) checkAccount() error {
+	if r.account == nil {
+		r.note("account: none, so the person is unregistered")
+		return nil
+	}
+	r.response.User = r.account.dn
+	if status := r.status(r.account); status != accounts.Active {
+		return deny("account-"+string(status), "the account %s is %s", r.account.dn, strings.ReplaceAll(string(status), "-", " "))
+	}
+	r.note("account: %s is active", r.account.dn)
+	return nil
+}
+
+// admit decides whether the person may enter the application.
+func (r *run) admit() error {
+	app := r.application
+	policy, err := r.follow(app, r.v.PolicyDN, vocabulary.Policy)
+	if err != nil {
+		return err
+	}
+	for group := range backend.Each(r.tx.Targets(app.ID, r.v.AllowAccess)) {
+		if r.isIn(group) {
+			r.note("access: %s admits the group %s", app, group)
+			r.conclude(granted, "the person may enter the application")
+			return nil
+		}
+	}
+	r.note("access: %s admits none of these groups", app)
+	if !r.unlinked {
+		return deny(notAllowed, "the person is in no group that %s admits", r.tx.Name(app))
+	}
+	for _, e := range [...]*backend.Entry{app, policy} {
+		if template, _ := r.v.Setting(e, "FederationManager.TemplateName"); strings.TrimSpace(template) != "" {
+			r.note("access: %s offers linking", e)
+			r.response.Template = strings.TrimSpace(template)
+			r.conclude(linkRequired, "this identity is not linked to an account yet")
+			return nil
+		}
+	}
+	return deny(federationMissing, "this identity is not linked to an account, and %s has no FederationManager.TemplateName to offer linking", r.tx.Name(app))
+}
+
+// follow returns the one entry of a kind that a DN attribute of e names, or nil
+// if e has no such attribute. A reference that leads nowhere denies.
+func (r *run) follow(e *backend.Entry, t *schema.AttributeType, kind vocabulary.Kind) (*backend.Entry, error) {
+	targets := r.tx.Targets(e.ID, t)
+	id := targets.Seek(1)
+	switch target := r.tx.Entry(id); {
+	case id == 0:
+		return nil, nil
+	case targets.Seek(id+1) != 0:
+		return nil, r.misconfigured(e.ID, "keep only one", "%s has several values", t.Name)
+	case target == nil:
+		return nil, r.misconfigured(e.ID, "", "%s names %s, which does not exist", t.Name, r.tx.DN(id))
+	case !r.v.Is(target, kind):
+		return nil, r.misconfigured(e.ID, "correct the value", "%s names %s, which is not a %s", t.Name, r.tx.DN(id), r.v.ClassName(kind))
+	default:
+		return target, nil
+	}
+}
+
+// children returns the enabled entries of the kinds below parent, in order of name.
+func (r *run) children(parent *backend.Entry, kinds vocabulary.Kind) []*backend.Entry {
+	type named struct {
+		name  string
+		entry *backend.Entry
+	}
+	var found []named
+	for id := range backend.Each(r.tx.Children(parent.ID)) {
+		switch e := r.tx.Entry(id); {
+		case !r.v.Is(e, kinds):
+		case !r.v.IsEnabled(e):
+			r.note("%s is disabled, and skipped", e)
+		default:
+			found = append(found, named{r.tx.RDN(e).Norm, e})
+		}
+	}
+	slices.SortFunc(found, func(a, b named) int { return strings.Compare(a.name, b.name) })
+	entries := make([]*backend.Entry, len(found))
+	for i := range found {
+		entries[i] = found[i].entry
+	}
+	return entries
+}

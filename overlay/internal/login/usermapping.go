@@ -1,0 +1,201 @@
+package login
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+)
+
+// The ends of the class names of the services that we can run.
+const (
+	federationClass = "UbiloginFederationTableFactory"
+	restClass       = "UbiloginRestClientFactory"
+)
+
+// A mapper is one entry of a user mapping table, with what it refers to.
+type mapper struct {
+	entry     *backend.Entry
+	directory *directory
+	service   *backend.Entry // nil for an LDAP URL
+	class     string         // federationClass or restClass
+}
+
+// eachMapper calls visit with the entries of the method's table that apply, in
+// order, until it returns true. So an entry that is not reached cannot deny.
+func (r *run) eachMapper(visit func(mapper) (done bool, err error)) error {
+	table, err := r.follow(r.method, r.v.MappingTableDN, vocabulary.MappingTable)
+	if table == nil {
+		r.note("user mapping: %s has no usable table", r.method)
+		return err
+	}
+	for _, e := range r.children(table, vocabulary.ServiceMapping|vocabulary.URLMapping) {
+		applies, err := r.applies("user mapping", e)
+		if err != nil {
+			return err
+		}
+		if !applies {
+			continue
+		}
+		m, err := r.readMapper(e)
+		if err != nil {
+			return err
+		}
+		if done, err := visit(m); done || err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *run) readMapper(e *backend.Entry) (m mapper, err error) {
+	m.entry = e
+	if m.directory, err = r.directoryFor(e); err == nil && !r.v.Is(e, vocabulary.URLMapping) {
+		m.service, m.class, err = r.serviceOf(e)
+	}
+	return m, err
+}
+
+// directoryFor returns where a mapping entry looks: its own directory, or else the method's.
+func (r *run) directoryFor(e *backend.Entry) (*directory, error) {
+	for _, e := range [...]*backend.Entry{e, r.method} {
+		if d, err := r.directoryOf(e); d != nil || err != nil {
+			return d, err
+		}
+	}
+	return nil, r.misconfigured(r.method.ID, "set "+r.v.DirectoryServiceDN.Name, "it has a user mapping but no directory")
+}
+
+func (r *run) serviceOf(e *backend.Entry) (service *backend.Entry, class string, err error) {
+	if service, err = r.follow(e, r.v.ServiceDN, vocabulary.Service); err != nil {
+		return nil, "", err
+	}
+	if service == nil {
+		return nil, "", r.misconfigured(e.ID, "add one", "it has no %s", r.v.ServiceDN.Name)
+	}
+	if class = classOf(r.v, service); class == "" {
+		return nil, "", r.misconfigured(service.ID, "use one that ends in "+federationClass+" or "+restClass,
+			"its class %q is unknown", strings.TrimSpace(service.Value(r.v.Classname)))
+	}
+	return service, class, nil
+}
+
+func classOf(v *vocabulary.Vocabulary, service *backend.Entry) string {
+	for _, class := range [...]string{federationClass, restClass} {
+		if strings.HasSuffix(strings.TrimSpace(service.Value(v.Classname)), class) {
+			return class
+		}
+	}
+	return ""
+}
+
+func (r *run) mapUser() error {
+	if r.account != nil {
+		r.note("user mapping: not needed, since the request names the user")
+		return nil
+	}
+	return r.eachMapper(func(m mapper) (bool, error) {
+		find := r.mapByURL
+		switch m.class {
+		case federationClass:
+			find = r.mapByLink
+		case restClass:
+			find = r.mapByREST
+		}
+		found, err := find(m)
+		switch {
+		case err != nil:
+			return false, err
+		case len(found) == 0:
+			r.note("user mapping: %s finds nobody", m.entry)
+			return false, nil
+		case slices.ContainsFunc(found, func(a *account) bool { return a.dn != found[0].dn }):
+			return false, deny(ambiguousAccount, "%s finds more than one account", r.tx.Name(m.entry))
+		}
+		r.account = found[0]
+		r.note("user mapping: %s finds %s", m.entry, r.account.dn)
+		return true, nil
+	})
+}
+
+func (r *run) mapByURL(m mapper) (found []*account, err error) {
+	texts, err := r.needs(m.entry, r.v.MappingURL)
+	if err != nil {
+		return nil, err
+	}
+	for _, text := range texts {
+		url, err := r.mappingURL(text)
+		if err != nil {
+			return nil, r.badRule(m.entry.ID, r.v.MappingURL, err)
+		}
+		base, filter, complete := url.Search(r.v.Schema, r.attributes.get)
+		if !complete {
+			r.note("user mapping: an attribute that %s needs is missing", m.entry)
+			continue
+		}
+		d, err := r.directoryAt(m, url.Scheme, url.Host)
+		if err != nil {
+			return nil, err
+		}
+		accounts, err := r.findAccounts(d, cmp.Or(base, d.base), url.Scope, filter)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, accounts...)
+	}
+	return found, nil
+}
+
+// directoryAt returns the directory that a mapping URL is in. Only a directory
+// service has credentials, and they go to its own host alone.
+func (r *run) directoryAt(m mapper, scheme, host string) (*directory, error) {
+	switch {
+	case host == "" && m.directory.isExternal():
+		return &directory{}, nil
+	case host == "" || m.directory.isAt(scheme, host):
+		return m.directory, nil
+	}
+	if d := r.findDirectory(scheme, host); d != nil {
+		return d, nil
+	}
+	return nil, r.misconfigured(m.entry.ID, "add one, or correct the URL", "no directory service has the host %s of its URL", host)
+}
+
+func (r *run) lacksParameter(e *backend.Entry, name string) error {
+	return r.misconfigured(e.ID, "add "+r.v.InputParameter.Name+": "+name+" ${...}", "it does not give the parameter %s, which its service needs", name)
+}
+
+// inputs evaluates the parameters of a call. The service's own are defaults for the entry's.
+func (r *run) inputs(m mapper) (map[string]expression.Result, error) {
+	inputs := map[string]expression.Result{}
+	for _, e := range [...]*backend.Entry{m.entry, m.service} {
+		for _, value := range e.Values(r.v.InputParameter) {
+			name, text := parameter(value)
+			if _, given := inputs[name]; given || text == "" {
+				continue
+			}
+			t, err := r.expression(text)
+			if err == nil {
+				inputs[name], err = t.Eval(r.env())
+			}
+			if err != nil {
+				return nil, r.badRule(e.ID, r.v.InputParameter, err)
+			}
+		}
+	}
+	return inputs, nil
+}
+
+// text is a result where one text is needed.
+func text(result expression.Result) string {
+	switch {
+	case len(result.Values) > 0:
+		return result.Values[0]
+	case result.NameID != nil:
+		return result.NameID.Value
+	}
+	return ""
+}

@@ -1,0 +1,66 @@
+package mapping
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A Key is the NameID that a federation link is made for. All five parts count, exactly.
+type Key expression.NameID
+
+func (k Key) parts() [5]string {
+	return [...]string{k.Value, k.Format, k.NameQualifier, k.SPNameQualifier, k.SPProvidedID}
+}
+
+// Digest is the name of the key's link. Each part follows its length, so no two
+// keys are written alike. Stored links depend on this encoding.
+func (k Key) Digest() string {
+	var text []byte
+	for _, part := range k.parts() {
+		text = append(binary.BigEndian.AppendUint32(text, uint32(len(part))), part...)
+	}
+	sum := sha256.Sum256(text)
+	return hex.EncodeToString(sum[:])
+}
+
+// Links returns the entries of a table that are for the key. There is one at
+// most, unless some were written by hand.
+func (k Key) Links(tx *backend.Tx, v *vocabulary.Vocabulary, table backend.ID) (links []*backend.Entry) {
+	term := v.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: v.NameIDParts[0].Name, Value: k.Value})
+	for id := range backend.Each(tx.Indexed(term)) {
+		e := tx.Entry(id)
+		isFor := e.Parent == table && v.Is(e, vocabulary.FederationEntry)
+		for i, part := range k.parts() {
+			isFor = isFor && len(e.Values(v.NameIDParts[i])) <= 1 && e.Value(v.NameIDParts[i]) == part
+		}
+		if isFor {
+			links = append(links, e)
+		}
+	}
+	return links
+}
+
+// NewLink returns the entry that links the key to a user.
+func (k Key) NewLink(v *vocabulary.Vocabulary, tableDN, userDN string) schema.Change {
+	digest := k.Digest()
+	link := schema.Change{DN: "cn=" + digest + "," + tableDN}
+	add := func(t *schema.AttributeType, values ...string) {
+		if values[0] != "" {
+			link.Attributes = append(link.Attributes, schema.RawAttribute{Name: t.Name, Values: values})
+		}
+	}
+	add(v.ObjectClass, "top", v.ClassName(vocabulary.FederationEntry))
+	add(v.CN, digest)
+	add(v.NameIDHandle, digest)
+	for i, part := range k.parts() {
+		add(v.NameIDParts[i], part)
+	}
+	add(v.UserDN, userDN)
+	return link
+}

@@ -1,0 +1,124 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A URL is an LDAP URL with patterns in its DN and in its filter's values. It is
+// taken apart before anything is filled in, so no value can change its shape.
+type URL struct {
+	Scheme, Host string
+	Scope        schema.Scope
+
+	base     Pattern
+	filter   *schema.Filter
+	patterns map[string]Pattern // by their text in filter
+}
+
+// ParseURL parses a mapping URL, and says why if it cannot work.
+func ParseURL(text string) (*URL, error) {
+	parsed, err := schema.ParseURL(strings.TrimSpace(text))
+	if err != nil {
+		return nil, err
+	}
+	if strings.ContainsAny(parsed.Host, "{}") {
+		return nil, errors.New("the host cannot have a placeholder")
+	}
+	for _, extension := range parsed.Extensions {
+		if extension.Critical {
+			return nil, fmt.Errorf("the critical extension %q is unknown", extension.Name)
+		}
+	}
+	u := &URL{Scheme: parsed.Scheme, Host: parsed.Host, Scope: parsed.Scope, patterns: map[string]Pattern{}}
+	if u.base, err = ParsePattern(parsed.DN); err == nil && !u.base.onlyInValues() {
+		err = errors.New("a placeholder can stand only in a value, as in uid={method:x}")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("in the DN, %w", err)
+	}
+	if strings.TrimSpace(parsed.Filter) == "" {
+		parsed.Filter = "(objectClass=*)"
+	}
+	if u.filter, err = schema.ParseFilter(parsed.Filter); err == nil {
+		err = u.readPatterns(u.filter)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("in the filter, %w", err)
+	}
+	return u, nil
+}
+
+// onlyInValues reports whether, read as a DN, all that is filled in lies in values.
+func (p Pattern) onlyInValues() bool {
+	inValue := false
+	for _, piece := range p {
+		if piece.text == "" && !inValue {
+			return false
+		}
+		for i := 0; i < len(piece.text); i++ {
+			switch piece.text[i] {
+			case '\\':
+				if i++; i == len(piece.text) {
+					return false // it would take the first character of a value
+				}
+			case '=':
+				inValue = true
+			case ',', '+', ';':
+				inValue = false
+			}
+		}
+	}
+	return true
+}
+
+func (u *URL) readPatterns(f *schema.Filter) (err error) {
+	for _, text := range append([]string{f.Value, f.Initial, f.Final}, f.Any...) {
+		if u.patterns[text], err = ParsePattern(text); err != nil {
+			return err
+		}
+	}
+	for _, child := range f.Children {
+		if err := u.readPatterns(child); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Search returns the search for one login. It reports false if an attribute is missing.
+func (u *URL) Search(s *schema.Schema, source Source) (base string, filter *schema.Filter, ok bool) {
+	base, ok = u.base.expand(source, schema.EscapeDNValue)
+	var fill func(f *schema.Filter) *schema.Filter
+	fill = func(f *schema.Filter) *schema.Filter {
+		t := s.AttributeType(strings.SplitN(f.Attribute, ";", 2)[0])
+		holdsDN := t != nil && (t.Reference == schema.DNReference || t.Reference == schema.DNWithUID)
+		expand := func(text *string) {
+			var escape func(string) string
+			p := u.patterns[*text]
+			if (holdsDN || t == nil && strings.Contains(*text, "=")) && p.onlyInValues() {
+				escape = schema.EscapeDNValue // (manager=uid={method:x},ou=People,…)
+			}
+			filled, found := p.expand(source, escape)
+			*text, ok = filled, ok && found
+		}
+		filled := *f
+		filled.Any, filled.Children = slices.Clone(f.Any), slices.Clone(f.Children)
+		expand(&filled.Value)
+		expand(&filled.Initial)
+		expand(&filled.Final)
+		for i := range filled.Any {
+			expand(&filled.Any[i])
+		}
+		for i, child := range f.Children {
+			filled.Children[i] = fill(child)
+		}
+		return &filled
+	}
+	filter = fill(u.filter)
+	return base, filter, ok
+}

@@ -1,0 +1,130 @@
+package overlay
+
+import (
+	"context"
+	"crypto/x509"
+	"encoding/json"
+	"iter"
+	"time"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/login"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// LoginOptions bound what a login may cost. Zero fields take their defaults.
+type LoginOptions struct {
+	// Timeout is for one call to a REST service or an external directory.
+	Timeout    time.Duration
+	ReplyBytes int // of a REST service
+
+	ExpressionBytes, ExpressionDepth, ExpressionResultBytes int
+
+	// Roots verify those servers' certificates. Nil means the system's.
+	Roots *x509.CertPool
+}
+
+func newLoginEngine(o LoginOptions) *login.Engine {
+	return login.NewEngine(login.Options{
+		Timeout: o.Timeout, ReplyBytes: o.ReplyBytes, Roots: o.Roots,
+		Expressions: expression.Limits{Bytes: o.ExpressionBytes, Depth: o.ExpressionDepth, ResultBytes: o.ExpressionResultBytes},
+	})
+}
+
+// A loginOperation is one of login, link and unlink.
+type loginOperation[Response any] struct {
+	name   string
+	roles  access.Role
+	writes bool
+	run    func(context.Context, *login.Request, login.Transact) (*Response, error)
+}
+
+func (op loginOperation[Response]) extension(d *Directory) Extension {
+	action := "call " + op.name
+	return func(ctx context.Context, who Identity, text string) ([]byte, error) {
+		req, err := login.ParseRequest(text)
+		if err != nil {
+			if refusal := d.require(who, op.roles, action); refusal != nil {
+				return nil, refusal
+			}
+			return nil, err
+		}
+		response, err := op.run(ctx, req, func(steps func(login.Snapshot) error) error {
+			inTransaction := func(tx *backend.Tx) error {
+				v, err := d.viewWithRole(tx, who, op.roles, action)
+				if err != nil {
+					return err
+				}
+				if req.Explain && v.rights.IsRestricted() {
+					return denied("use explain, because an access rule hides something from it")
+				}
+				return steps(v.forLogin())
+			}
+			if op.writes {
+				return d.store.Update(ctx, inTransaction)
+			}
+			return d.store.View(inTransaction)
+		})
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(response)
+	}
+}
+
+// forLogin lifts the caller's access limits: a decision must not depend on who asks.
+func (v *view) forLogin() login.Snapshot {
+	directory := &loginView{view: v, caller: v.rights.Self()}
+	v.rights = access.Root()
+	return login.Snapshot{Tx: v.tx, Vocabulary: v.Vocabulary, Graph: v.graph(), Now: v.now(), Directory: directory}
+}
+
+// loginView is a login.Directory.
+type loginView struct {
+	*view
+	caller backend.ID
+}
+
+func (v *loginView) Status(e *backend.Entry) accounts.Status {
+	account := v.account(e)
+	return account.Status(v.now())
+}
+
+func (v *loginView) Find(base backend.ID, scope schema.Scope, filter *schema.Filter) iter.Seq[*backend.Entry] {
+	return func(yield func(*backend.Entry) bool) {
+		query := backend.Query{Base: base, Scope: scope, Filter: v.Schema.Compile(filter), Computed: v.view}
+		for id := range backend.Each(v.tx.Candidates(query)) {
+			if e := v.tx.Entry(id); e != nil {
+				if s := v.subject(e); v.matches(&s, query.Filter) && !yield(e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (v *loginView) Values(e *backend.Entry, d schema.Description) []string {
+	for _, a := range e.Attributes {
+		if a.Description == d && backend.IsLink(d.Type) {
+			return v.tx.LinkValues(e.ID, d)
+		} else if a.Description == d {
+			return a.Values
+		}
+	}
+	if c := v.computedFor(&schema.Matcher{Description: d}); c != nil {
+		s := v.subject(e)
+		return v.computedValues(&s, c)
+	}
+	return nil
+}
+
+func (v *loginView) Apply(change schema.Change) error {
+	w := v.writer(func(string) {})
+	if w.req.Change = change; v.caller != 0 {
+		w.author = v.tx.DN(v.caller)
+	}
+	return w.apply()
+}
