@@ -33,6 +33,7 @@ func newCheckCommand() *cobra.Command {
 		RunE:  action(c.run),
 	}
 	c.register(cmd.Flags())
+	c.logins.register(cmd.Flags())
 	cmd.Flags().BoolVar(&c.json, "json", false, "print the findings as a JSON array")
 	return cmd
 }

@@ -75,6 +75,7 @@ alone, never from the environment or the configuration file.`,
 		RunE:    action(c.run),
 	}
 	c.register(cmd.Flags())
+	c.logins.register(cmd.Flags())
 	c.request.register(cmd.Flags(), o)
 	cmd.Flags().BoolVar(&c.json, "json", false, "print the response itself")
 	return cmd

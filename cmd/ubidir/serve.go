@@ -33,6 +33,7 @@ type serveCommand struct {
 	requireTLS, noBaseTree, strictSchema, demo               bool
 	certificate                                              certificate
 	limits                                                   server.Limits
+	logins                                                   loginSettings
 	sizeLimit                                                int
 	drainTimeout                                             time.Duration
 
@@ -65,6 +66,7 @@ neither, the first start generates one into a file in the data folder.`,
 	}
 	flags := cmd.Flags()
 	c.register(flags)
+	c.logins.register(flags)
 	flags.Var(settings.Address(&c.listen), "listen", "address for LDAP and StartTLS, or none")
 	flags.Var(settings.Address(&c.listenTLS), "listen-tls", "address for LDAPS")
 	flags.Var(settings.FileName(&c.certificate.certFile), "tls-cert", "PEM certificate, followed by its chain")
@@ -131,6 +133,10 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	if err != nil {
 		return err
 	}
+	logins, err := c.logins.load()
+	if err != nil {
+		return err
+	}
 	endpoints, err := c.openPorts()
 	defer func() {
 		for _, e := range endpoints {
@@ -153,11 +159,12 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		}
 	}
 	d, err := c.openDirectory(store, s, overlay.Options{
-		RootPassword: password, StrictSchema: c.strictSchema, SizeLimit: c.sizeLimit, Logger: c.log,
+		RootPassword: password, StrictSchema: c.strictSchema, SizeLimit: c.sizeLimit, Login: logins, Logger: c.log,
 	})
 	if err != nil {
 		return err
 	}
+	defer d.Close()
 	hello := greeting{
 		endpoints: endpoints, suffix: d.Suffix(), rootDN: d.RootDN(),
 		rootPasswordFile: passwordFile, rootFileBinds: bindsAsItIs(passwordFile, password),

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -24,6 +23,7 @@ type target struct {
 	storeFlags
 	url, bindDN, passwordFile, caFile string
 	startTLS                          bool
+	logins                            loginSettings // registered by the commands that need them
 }
 
 // A task is a command's work, in both forms.
@@ -60,7 +60,7 @@ func (t *target) isOnline(s *settings.Settings) bool {
 func (t *target) checkFlags(s *settings.Settings) error {
 	idle, reason := []string{"bind-dn", "password-file", "starttls", "ca-file"}, "needs --url"
 	if t.isOnline(s) {
-		idle = []string{"data", "schema", "cache", "strict-schema", "no-base-tree"}
+		idle = append([]string{"data", "schema", "cache", "strict-schema", "no-base-tree"}, t.logins.names...)
 		reason = "is for a store on disk, and cannot go with --url"
 	}
 	for _, name := range idle {
@@ -87,6 +87,10 @@ func (t *target) run(cmd *cobra.Command, s *settings.Settings, work task) error 
 	}
 
 	work.options.Logger = newLogger(cmd.ErrOrStderr(), "text", slog.LevelWarn)
+	var err error
+	if work.options.Login, err = t.logins.load(); err != nil {
+		return err
+	}
 	store, err := t.openStore(s, work.use, work.options.Logger)
 	if err != nil {
 		return err
@@ -94,6 +98,7 @@ func (t *target) run(cmd *cobra.Command, s *settings.Settings, work task) error 
 	d, err := t.openDirectory(store, s, work.options)
 	if err == nil {
 		err = work.offline(ctx, d)
+		d.Close()
 	}
 	return errors.Join(interrupted(err), store.Close())
 }
@@ -115,12 +120,8 @@ func (t *target) dial(ctx context.Context, s *settings.Settings) (*remote.Client
 		if address.Scheme == "ldap" && !t.startTLS {
 			return nil, usagef("--ca-file is set, but the connection would not be encrypted; add --starttls, or use an ldaps:// URL")
 		}
-		pem, err := files.ReadText(t.caFile)
-		if err != nil {
+		if config.RootCAs, err = readCertificates(t.caFile); err != nil {
 			return nil, err
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", t.caFile)
 		}
 	}
 	client, err := remote.Dial(ctx, remote.Options{
