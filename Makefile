@@ -20,4 +20,4 @@ lint:
 
 # Needs the servers and clients that ubidir is compared with.
 interop:
-	$(GO) test -tags interop ./test/...
+	$(GO) test -tags interop ./test/... ./overlay/internal/expression
