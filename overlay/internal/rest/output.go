@@ -43,9 +43,11 @@ func check(path string) (err error) {
 	if _, err := xpath.Compile(path); err != nil {
 		return err
 	}
-	// The library stops at a token that it has no use for, except inside parentheses.
-	if _, err := xpath.Compile("(" + path + ")"); err != nil {
-		return errors.New("text is left over after the expression")
+	// The library stops at a token that it has no use for, unless a bracket is still open.
+	for _, enclosed := range [...]string{"(" + path + ")", "*[" + path + "]"} {
+		if _, err := xpath.Compile(enclosed); err != nil {
+			return errors.New("text is left over after the expression")
+		}
 	}
 	return nil
 }
