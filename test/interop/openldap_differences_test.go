@@ -45,6 +45,20 @@ func plainDN(text string) string {
 	return strings.NewReplacer("organizationalunitname=", "ou=", "2.5.4.3=", "cn=").Replace(dn.String())
 }
 
+// foldedDN lowers the case of a DN's values, escaped ones too.
+func foldedDN(text string) string {
+	dn, err := ldap.ParseDN(text)
+	if err != nil {
+		return text
+	}
+	for _, rdn := range dn.RDNs {
+		for _, ava := range rdn.Attributes {
+			ava.Value = strings.ToLower(ava.Value)
+		}
+	}
+	return dn.String()
+}
+
 func spellings() []spelling {
 	return []spelling{
 		{"Order of entries", func(q query, o *outcome) {
@@ -88,12 +102,12 @@ func spellings() []spelling {
 		{"Spelling of parents", func(q query, o *outcome) {
 			for i, e := range o.entries {
 				if rdn, parent, _ := strings.Cut(e.dn, ","); q.writes() {
-					o.entries[i].dn = rdn + "," + strings.ToLower(parent)
+					o.entries[i].dn = rdn + "," + foldedDN(parent)
 				}
 			}
 			eachLine(o, func(name, value string) string {
 				if name == "entryDN" && q.writes() {
-					return strings.ToLower(value)
+					return foldedDN(value)
 				}
 				return value
 			})

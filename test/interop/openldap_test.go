@@ -110,6 +110,12 @@ func (w *twins) send(q query) {
 	for try := 0; theirs.code == ldap.LDAPResultBusy && try < 20; try++ {
 		theirs = w.theirs.ask(q)
 	}
+	if q.Op == "rename" && theirs.code == ldap.LDAPResultOther && theirs.message == "DN index add failed" {
+		w.t.Logf("not compared, since slapd's database failed: %v", q)
+		w.changed = true
+		w.reset()
+		return
+	}
 	w.agree(q, q, ours, theirs)
 	w.changed = w.changed || q.writes() && (ours.code == 0 || theirs.code == 0)
 	switch {
