@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -105,7 +106,7 @@ func (r *run) search(d *directory, q external.Query) ([]external.Entry, error) {
 
 const (
 	anyEntry      = "(objectClass=*)"
-	allAttributes = "*,+"
+	allAttributes = "*,+,msDS-User-Account-Control-Computed" // Active Directory gives the last only by name
 )
 
 // An account is a person's entry, here or in an external directory.
@@ -182,10 +183,26 @@ func (r *run) findRemote(d *directory, base string, scope schema.Scope, filter *
 		q.Base = d.base
 	}
 	entries, err := r.search(d, q)
+	// Of two entries none is dropped, since more may lie past the limit.
+	if len(entries) == 1 && !isRemoteAccount(&entries[0]) {
+		return nil, nil
+	}
 	for i := range entries {
 		found = append(found, &account{dn: entries[i].DN, directory: d, remote: &entries[i]})
 	}
 	return found, err
+}
+
+// isRemoteAccount keeps a group or a container from logging in, as localAccounts does.
+func isRemoteAccount(e *external.Entry) bool {
+	hasClass := func(names ...string) bool {
+		return slices.ContainsFunc(e.Attributes["objectclass"], func(class string) bool { return slices.Contains(names, strings.ToLower(class)) })
+	}
+	if hasClass("group", "groupofnames", "groupofuniquenames", "groupofurls", "posixgroup", "ubilogingroup", "ubiloginagent") && !hasClass("posixaccount") {
+		return false
+	}
+	return hasClass("person", "organizationalperson", "inetorgperson", "user", "ubiloginuser", "ubiloginaccount") ||
+		len(e.Attributes["uid"])+len(e.Attributes["samaccountname"]) > 0
 }
 
 // Active Directory's account state.

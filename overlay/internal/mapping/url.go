@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/ubidir/ubidir/schema"
 )
@@ -90,8 +91,24 @@ func (u *URL) readPatterns(f *schema.Filter) (err error) {
 	return nil
 }
 
+// visibleOnly hides an attribute whose value has a character that LDAP matching
+// drops (RFC 4518, section 2.2). Otherwise "admin\x00" would find admin, and a
+// zero-width space in (uid=*{x}*) anybody.
+func visibleOnly(source Source) Source {
+	invisible := func(r rune) bool {
+		return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Variation_Selector) || strings.ContainsRune("\u034F\u1806\uFFFC", r)
+	}
+	return func(name string) []string {
+		if values := source(name); len(values) > 0 && !strings.ContainsFunc(strings.TrimSpace(values[0]), invisible) {
+			return values
+		}
+		return nil
+	}
+}
+
 // Search returns the search for one login. It reports false if an attribute is missing.
 func (u *URL) Search(s *schema.Schema, source Source) (base string, filter *schema.Filter, ok bool) {
+	source = visibleOnly(source)
 	base, ok = u.base.expand(source, schema.EscapeDNValue)
 	var fill func(f *schema.Filter) *schema.Filter
 	fill = func(f *schema.Filter) *schema.Filter {
