@@ -120,6 +120,11 @@ func (tx *Tx) Learn(names schema.Learned) (undo func()) {
 	return func() { tx.setLayout(before) }
 }
 
+// Learned returns the names that were added to the schema by Learn.
+func (tx *Tx) Learned() schema.Learned {
+	return schema.Learned{Attributes: slices.Clone(tx.layout.LearnedAttributes), Classes: slices.Clone(tx.layout.LearnedClasses)}
+}
+
 func (tx *Tx) setLayout(l *layout) {
 	tx.layout = l
 	tx.kv.Set(string(keySettings), l.stored)

@@ -2,9 +2,15 @@ package overlay
 
 import (
 	"context"
-	"strings"
+	"fmt"
+	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/login"
+	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
 )
 
 // A Finding is something wrong in the directory, with how to mend it.
@@ -16,48 +22,97 @@ type Finding struct {
 	Mend     string `json:"mend"`
 }
 
-// Check verifies the store, holds every entry to the schema and looks for
-// configuration that names a missing entry, in one snapshot.
+// Check verifies the store, and then reports entries that break the schema and
+// configuration that cannot work. It reads one snapshot, and calls no other server.
 func (d *Directory) Check(ctx context.Context, report func(Finding)) error {
 	return d.store.View(func(tx *backend.Tx) error {
 		sound := true
 		err := tx.Verify(ctx, func(dn, problem string) {
 			sound = false
-			report(Finding{"error", "store", dn, problem, "restore a backup, or export and import into a new folder"})
+			report(Finding{login.Error, "store", dn, problem, "restore a backup, or export and import into a new folder"})
 		})
 		if err != nil || !sound {
 			return err
 		}
-		v := d.rootView(tx)
+		c := checker{d.rootView(tx), func(f login.Fault) { report(Finding{f.Severity, f.Kind, tx.DN(f.Entry), f.Problem, f.Mend}) }}
 		var e backend.Entry
 		for id := range backend.Each(tx.Entries()) {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
 			tx.Load(id, &e)
-			if _, err := v.CheckEntry(&e.Entry); err != nil {
-				report(Finding{"error", "schema", tx.Name(&e), err.Error(), "change the entry, or the schema files"})
+			if _, err := c.CheckEntry(&e.Entry); err != nil {
+				c.fault(login.Error, "schema", id, err.Error(), "change the entry, or the schema files")
 			}
+			c.passwords(&e)
 		}
-		reportDangling(tx, report)
-		return nil
+		c.learnedClasses()
+		c.passwordPolicies()
+		c.references()
+		return d.logins.Inspect(ctx, c.forLogin(), c.report)
 	})
 }
 
-// reportDangling lists the ubilogin*DN values that name no entry. A delete
-// leaves them, so that a script can add the entry again.
-func reportDangling(tx *backend.Tx, report func(Finding)) {
-	for _, t := range tx.LinkTypes() {
-		if !strings.HasPrefix(t.Key, "ubilogin") || !strings.HasSuffix(t.Key, "dn") {
-			continue
+type checker struct {
+	*view
+	report func(login.Fault)
+}
+
+func (c *checker) fault(severity, kind string, at backend.ID, problem, mend string) {
+	c.report(login.Fault{Severity: severity, Kind: kind, Entry: at, Problem: problem, Mend: mend})
+}
+
+func (c *checker) passwords(e *backend.Entry) {
+	const mend = "set it again with ldappasswd, or store a hash from ubidir hash-password"
+	stored := e.Values(c.UserPassword)
+	if c.Is(e, vocabulary.Method) && !c.Is(c.tx.Entry(e.Parent), vocabulary.Server|vocabulary.Application|vocabulary.AnyGroup) {
+		stored = slices.Concat(stored, accounts.ChildHashes(c.Vocabulary, e))
+	}
+	if slices.ContainsFunc(stored, func(value string) bool { _, isClear := accounts.ClearText(value); return isClear }) {
+		c.fault(login.Warning, "password", e.ID, "its password is stored in clear text", mend)
+	}
+	// The scheme is not named, since it may be the start of a password.
+	if slices.ContainsFunc(stored, func(value string) bool { _, known := password.Scheme(value); return !known }) {
+		c.fault(login.Warning, "password", e.ID, "its password has an unknown {scheme}, so no bind matches it", mend)
+	}
+}
+
+func (c *checker) passwordPolicies() {
+	for _, policy := range c.d.policies.All(c.tx, c.Vocabulary) {
+		for _, f := range policy.Faults {
+			c.fault(login.Warning, "password", f.Entry, f.Problem, "correct the setting")
 		}
+	}
+}
+
+// learnedClasses names one entry of each class that only the data defines, since it may be a slip.
+func (c *checker) learnedClasses() {
+	for _, name := range c.tx.Learned().Classes {
+		term := c.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: "objectClass", Value: name})
+		if first := c.tx.Indexed(term).Seek(1); first != 0 {
+			c.fault(login.Warning, "class", first, fmt.Sprintf("the class %s is unknown, so entries of it are stored but not evaluated", name),
+				"correct the name, map it in the names section, or load its definition with --schema")
+		}
+	}
+}
+
+// references reports the values that name no entry. One that a login must follow
+// is an error; a membership or grant that waits for its entry does no harm yet.
+func (c *checker) references() {
+	tx := c.tx
+	followed := []*schema.AttributeType{c.ServiceDN, c.DirectoryServiceDN, c.MappingTableDN, c.AttributeTableDN, c.PolicyDN, c.GroupDN}
+	suffix := tx.Find(tx.Suffix())
+	for _, t := range tx.LinkTypes() {
 		for target := range backend.Each(tx.Linked(t)) {
-			if tx.Exists(target) {
-				continue
+			if tx.Exists(target) || !tx.Within(target, suffix) && !slices.Contains(followed, t) {
+				continue // it may be in an external directory
 			}
-			problem := t.Name + " names " + tx.DN(target) + ", which does not exist"
-			for id := range backend.Each(tx.Sources(target, t)) {
-				report(Finding{"warning", "reference", tx.DN(id), problem, "add that entry, or change the value"})
+			for source := range backend.Each(tx.Sources(target, t)) {
+				severity := login.Warning
+				if slices.Contains(followed, t) || t == c.UserDN && c.Is(tx.Entry(source), vocabulary.FederationEntry) {
+					severity = login.Error
+				}
+				c.fault(severity, "reference", source, fmt.Sprintf("%s names %s, which does not exist", t.Name, tx.DN(target)), "add that entry, or change the value")
 			}
 		}
 	}

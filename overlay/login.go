@@ -10,6 +10,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/schema"
@@ -32,6 +33,16 @@ func newLoginEngine(o LoginOptions) *login.Engine {
 		Timeout: o.Timeout, ReplyBytes: o.ReplyBytes, Roots: o.Roots,
 		Expressions: expression.Limits{Bytes: o.ExpressionBytes, Depth: o.ExpressionDepth, ResultBytes: o.ExpressionResultBytes},
 	})
+}
+
+// LoadAuthorizer puts the role policies of an eidm2-authorizer.properties file in
+// force. If it has a fault, the error names the line and the old ones stay.
+func (d *Directory) LoadAuthorizer(name string, data []byte) (warnings []string, err error) {
+	authorizer, warnings, err := customerid.ParseAuthorizer(name, data)
+	if err == nil {
+		d.logins.SetAuthorizer(authorizer)
+	}
+	return warnings, err
 }
 
 // A loginOperation is one of login, link and unlink.

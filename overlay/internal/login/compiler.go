@@ -9,6 +9,7 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/condition"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/mapping"
+	"github.com/ubidir/ubidir/overlay/internal/policy"
 	"github.com/ubidir/ubidir/overlay/internal/rest"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
@@ -19,11 +20,12 @@ import (
 type compiler struct {
 	groupCondition, mappingCondition func(string) (*condition.Condition, error)
 
-	expression func(string) (*expression.Template, error)
-	pattern    func(string) (mapping.Pattern, error)
-	mappingURL func(string) (*mapping.URL, error)
-	template   func(string) (*rest.Template, error)
-	output     func(string) (*rest.Output, error)
+	expression  func(string) (*expression.Template, error)
+	policyValue func(string) (*policy.Value, error)
+	pattern     func(string) (mapping.Pattern, error)
+	mappingURL  func(string) (*mapping.URL, error)
+	template    func(string) (*rest.Template, error)
+	output      func(string) (*rest.Output, error)
 }
 
 func newCompiler(limits expression.Limits) compiler {
@@ -31,6 +33,7 @@ func newCompiler(limits expression.Limits) compiler {
 		groupCondition:   cached(func(text string) (*condition.Condition, error) { return condition.Parse(text, false) }),
 		mappingCondition: cached(func(text string) (*condition.Condition, error) { return condition.Parse(text, true) }),
 		expression:       cached(func(text string) (*expression.Template, error) { return expression.Parse(text, limits) }),
+		policyValue:      cached(func(text string) (*policy.Value, error) { return policy.ParseValue(text, limits) }),
 		pattern:          cached(mapping.ParsePattern),
 		mappingURL:       cached(mapping.ParseURL),
 		template:         cached(func(text string) (*rest.Template, error) { return rest.ParseTemplate(text, limits) }),
@@ -68,6 +71,8 @@ func (c *compiler) Validate(v *vocabulary.Vocabulary, kind vocabulary.Kind, t *s
 		_, err = c.groupCondition(value)
 	case t == v.AttributeValue && kind&vocabulary.AttributeMapping != 0:
 		_, err = c.pattern(value)
+	case t == v.AttributeValue && kind&vocabulary.PolicyItem != 0:
+		_, err = c.policyValue(value)
 	case t == v.MappingURL:
 		_, err = c.mappingURL(value)
 	case t == v.ServiceTemplate:

@@ -12,6 +12,7 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/policy"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -35,17 +36,9 @@ type Response struct {
 	User       string            `json:"user"`
 	Groups     []string          `json:"groups"`
 	Subject    expression.NameID `json:"subject"`
-	Attributes []Attribute       `json:"attributes"`
+	Attributes policy.Release    `json:"attributes"`
 	Template   string            `json:"template"`
 	Trace      []string          `json:"trace,omitempty"`
-}
-
-// An Attribute is one that is released to the application.
-type Attribute struct {
-	Name         string   `json:"name"`
-	Values       []string `json:"values"`
-	NameFormat   string   `json:"nameFormat"`
-	FriendlyName string   `json:"friendlyName"`
 }
 
 // A LinkResponse is the JSON that link and unlink answer with.

@@ -14,10 +14,12 @@ import (
 	"errors"
 	"iter"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/external"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
@@ -40,6 +42,8 @@ type Engine struct {
 	rest     *rest.Client
 	external *external.Client
 	groups   backend.Memo[*loginGroups]
+
+	authorizer atomic.Pointer[customerid.Authorizer]
 }
 
 // NewEngine returns an Engine, which must be closed.

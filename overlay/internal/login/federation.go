@@ -79,6 +79,7 @@ func (r *run) mapByLink(m mapper) (found []*account, err error) {
 		r.note("federation: %s, so it matches no link", s.unusable)
 	} else if len(s.links) == 0 {
 		r.note("federation: %s has no link for this subject", s.table)
+		r.noteNearLinks(s)
 	}
 	r.unlinked = r.unlinked || len(s.links) == 0
 	for _, link := range s.links {
@@ -99,6 +100,16 @@ func (r *run) mapByLink(m mapper) (found []*account, err error) {
 		}
 	}
 	return found, nil
+}
+
+// noteNearLinks explains the usual cause of a missed link: the provider or the
+// mapping has changed a part of the key other than its value.
+func (r *run) noteNearLinks(s slot) {
+	if r.req.Explain {
+		for _, link := range s.key.SameValue(r.tx, r.v, s.table) {
+			r.note("federation: %s has the same value, but another %s", link, strings.Join(s.key.Differences(r.v, link), " and "))
+		}
+	}
 }
 
 // Link links the request's subject to its user. transact must write.

@@ -32,17 +32,12 @@ func (r *run) loginGroups() *loginGroups {
 	return r.Engine.groups.Get(r.tx, func(tx *backend.Tx) *loginGroups { return readLoginGroups(tx, v) })
 }
 
-func allGroups(tx *backend.Tx, v *vocabulary.Vocabulary) backend.Set {
-	return backend.Union(v.All(tx, vocabulary.Group), v.All(tx, vocabulary.GroupOfURLs),
-		v.All(tx, vocabulary.GroupOfNames), v.All(tx, vocabulary.GroupOfUniqueNames))
-}
-
 func readLoginGroups(tx *backend.Tx, v *vocabulary.Vocabulary) *loginGroups {
 	g := &loginGroups{server: v.System(tx, "cn=Server"), byMethod: map[string][]methodGroup{}}
 	if id := v.System(tx, "cn=Authenticated Users"); tx.Exists(id) {
 		g.everyone = id
 	}
-	for id := range backend.Each(allGroups(tx, v)) {
+	for id := range backend.Each(v.All(tx, vocabulary.AnyGroup)) {
 		for child := range backend.Each(tx.Children(id)) {
 			if e := tx.Entry(child); v.Is(e, vocabulary.Method) && v.IsEnabled(e) {
 				group := methodGroup{id: id}
@@ -141,6 +136,17 @@ func (r *run) recordGroups(steps []membership.Step, why map[backend.ID]string) {
 	}
 	slices.Sort(r.groups)
 	slices.Sort(r.response.Groups)
+}
+
+// noteRefusal lists the groups that would have let the person in.
+func (r *run) noteRefusal() {
+	if !r.req.Explain {
+		return
+	}
+	r.note("access: %s admits none of these groups", r.application)
+	for group := range backend.Each(r.tx.Targets(r.application.ID, r.v.AllowAccess)) {
+		r.note("access: it would admit %s", group)
+	}
 }
 
 func (r *run) isIn(group backend.ID) bool {

@@ -13,6 +13,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/policy"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -97,7 +98,7 @@ func (en *Engine) Login(ctx context.Context, req *Request, transact Transact) (*
 	var last *run
 	err := en.drive(ctx, req, transact, func(r *run) error {
 		last = r
-		r.response = Response{Groups: []string{}, Subject: req.Subject, Attributes: []Attribute{}}
+		r.response = Response{Groups: []string{}, Subject: req.Subject, Attributes: policy.Release{}}
 		return r.decide()
 	})
 	if d, ok := errors.AsType[*denial](err); ok {
@@ -223,22 +224,25 @@ func (r *run) checkAccount() error {
 // admit decides whether the person may enter the application.
 func (r *run) admit() error {
 	app := r.application
-	policy, err := r.follow(app, r.v.PolicyDN, vocabulary.Policy)
+	policyEntry, err := r.follow(app, r.v.PolicyDN, vocabulary.Policy)
 	if err != nil {
 		return err
 	}
 	for group := range backend.Each(r.tx.Targets(app.ID, r.v.AllowAccess)) {
 		if r.isIn(group) {
 			r.note("access: %s admits the group %s", app, group)
+			if err := r.release(policyEntry); err != nil {
+				return err
+			}
 			r.conclude(granted, "the person may enter the application")
 			return nil
 		}
 	}
-	r.note("access: %s admits none of these groups", app)
+	r.noteRefusal()
 	if !r.unlinked {
 		return deny(notAllowed, "the person is in no group that %s admits", r.tx.Name(app))
 	}
-	for _, e := range [...]*backend.Entry{app, policy} {
+	for _, e := range [...]*backend.Entry{app, policyEntry} {
 		if template, _ := r.v.Setting(e, "FederationManager.TemplateName"); strings.TrimSpace(template) != "" {
 			r.note("access: %s offers linking", e)
 			r.response.Template = strings.TrimSpace(template)

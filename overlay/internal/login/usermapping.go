@@ -29,7 +29,9 @@ type mapper struct {
 func (r *run) eachMapper(visit func(mapper) (done bool, err error)) error {
 	table, err := r.follow(r.method, r.v.MappingTableDN, vocabulary.MappingTable)
 	if table == nil {
-		r.note("user mapping: %s has no usable table", r.method)
+		if err == nil {
+			r.note("user mapping: %s names no table", r.method)
+		}
 		return err
 	}
 	for _, e := range r.children(table, vocabulary.ServiceMapping|vocabulary.URLMapping) {

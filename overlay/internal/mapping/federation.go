@@ -32,18 +32,33 @@ func (k Key) Digest() string {
 // Links returns the entries of a table that are for the key. There is one at
 // most, unless some were written by hand.
 func (k Key) Links(tx *backend.Tx, v *vocabulary.Vocabulary, table backend.ID) (links []*backend.Entry) {
-	term := v.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: v.NameIDParts[0].Name, Value: k.Value})
-	for id := range backend.Each(tx.Indexed(term)) {
-		e := tx.Entry(id)
-		isFor := e.Parent == table && v.Is(e, vocabulary.FederationEntry)
-		for i, part := range k.parts() {
-			isFor = isFor && len(e.Values(v.NameIDParts[i])) <= 1 && e.Value(v.NameIDParts[i]) == part
-		}
-		if isFor {
+	for _, e := range k.SameValue(tx, v, table) {
+		if k.Differences(v, e) == nil {
 			links = append(links, e)
 		}
 	}
 	return links
+}
+
+// SameValue returns the entries of a table with the key's value, whatever their other parts.
+func (k Key) SameValue(tx *backend.Tx, v *vocabulary.Vocabulary, table backend.ID) (links []*backend.Entry) {
+	term := v.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: v.NameIDParts[0].Name, Value: k.Value})
+	for id := range backend.Each(tx.Indexed(term)) {
+		if e := tx.Entry(id); e.Parent == table && v.Is(e, vocabulary.FederationEntry) && e.Value(v.NameIDParts[0]) == k.Value {
+			links = append(links, e)
+		}
+	}
+	return links
+}
+
+// Differences names the attributes in which a link is not for the key.
+func (k Key) Differences(v *vocabulary.Vocabulary, link *backend.Entry) (names []string) {
+	for i, part := range k.parts() {
+		if t := v.NameIDParts[i]; len(link.Values(t)) > 1 || link.Value(t) != part {
+			names = append(names, t.Name)
+		}
+	}
+	return names
 }
 
 // NewLink returns the entry that links the key to a user.

@@ -46,6 +46,9 @@ const (
 	Subentry
 )
 
+// AnyGroup is every kind of group.
+const AnyGroup = Group | GroupOfURLs | GroupOfNames | GroupOfUniqueNames
+
 var kindClasses = [...]string{
 	"ubiloginUnit", "ubiloginUser", "ubiloginAccount", "person",
 	"ubiloginGroup", "groupOfURLs", "groupOfNames", "groupOfUniqueNames",
@@ -79,6 +82,11 @@ type Vocabulary struct {
 	NameIDHandle                                                     *schema.AttributeType
 	NameIDParts                                                      [5]*schema.AttributeType // value, format, both qualifiers, provided id
 
+	AgentType, NameValue, NameFormat, FriendlyName               *schema.AttributeType
+	RequiredAttribute, SingleValueAttribute, BackwardsCompatible *schema.AttributeType
+	CustomAttribute, BusinessCategory, Description               *schema.AttributeType
+	MandateRole, MandateOrganization                             *schema.AttributeType
+
 	kinds map[string]Kind // by class name
 	terms [len(kindClasses)]*schema.Matcher
 }
@@ -111,6 +119,12 @@ func New(s *schema.Schema) *Vocabulary {
 		NameIDParts: [...]*schema.AttributeType{
 			t("ubidirNameIDValue"), t("ubidirNameIDFormat"), t("ubidirNameQualifier"), t("ubidirSPNameQualifier"), t("ubidirSPProvidedID"),
 		},
+
+		AgentType: t("ubiloginAgentType"), NameValue: t("ubiloginNameValue"), NameFormat: t("ubiloginNameFormat"),
+		FriendlyName: t("ubiloginFriendlyName"), RequiredAttribute: t("ubiloginRequiredAttribute"),
+		SingleValueAttribute: t("ubiloginSingleValueAttribute"), BackwardsCompatible: t("ubiloginBackwardsCompatible"),
+		CustomAttribute: t("ubidirCustomAttribute"), BusinessCategory: t("businessCategory"), Description: t("description"),
+		MandateRole: t("ubidirMandateRole"), MandateOrganization: t("ubidirMandateOrganization"),
 
 		kinds: map[string]Kind{},
 	}
@@ -147,9 +161,13 @@ func (v *Vocabulary) Is(e *backend.Entry, kinds Kind) bool {
 	return e != nil && v.KindOf(&e.Entry)&kinds != 0
 }
 
-// All returns the entries of one kind.
-func (v *Vocabulary) All(tx *backend.Tx, kind Kind) backend.Set {
-	return tx.Indexed(v.terms[bits.TrailingZeros32(uint32(kind))])
+// All returns the entries of any of the kinds.
+func (v *Vocabulary) All(tx *backend.Tx, kinds Kind) backend.Set {
+	first := tx.Indexed(v.terms[bits.TrailingZeros32(uint32(kinds))])
+	if others := kinds & (kinds - 1); others != 0 {
+		return backend.Union(first, v.All(tx, others))
+	}
+	return first
 }
 
 // ClassName returns the object class of one kind.
@@ -207,8 +225,11 @@ func (v *Vocabulary) Setting(e *backend.Entry, key string) (string, bool) {
 }
 
 // Named returns the normalised RDN cn=name, for Tx.Child. It is "" if name cannot be one.
-func (v *Vocabulary) Named(name string) string {
-	dn, err := v.Schema.ParseDN("cn=" + schema.EscapeDNValue(name))
+func (v *Vocabulary) Named(name string) string { return v.RDN("cn=" + schema.EscapeDNValue(name)) }
+
+// RDN returns the normal form of an RDN, or "".
+func (v *Vocabulary) RDN(text string) string {
+	dn, err := v.Schema.ParseDN(text)
 	if err != nil {
 		return ""
 	}

@@ -1,0 +1,273 @@
+package login
+
+import (
+	"cmp"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/customerid"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/external"
+	"github.com/ubidir/ubidir/overlay/internal/policy"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// oauthType is the ubiloginAgentType of the applications whose requests have scopes.
+const oauthType = "urn:ietf:rfc:6749"
+
+func isOAuth(v *vocabulary.Vocabulary, application *backend.Entry) bool {
+	return strings.EqualFold(strings.TrimSpace(application.Value(v.AgentType)), oauthType)
+}
+
+// SetAuthorizer puts role policies in force, from the next login on.
+func (en *Engine) SetAuthorizer(a *customerid.Authorizer) { en.authorizer.Store(a) }
+
+// A releaser works out what one policy releases. It reaches the response only if all goes well.
+type releaser struct {
+	*run
+	env      *expression.Env
+	value    *policy.Value // the one being evaluated
+	person   customerid.Person
+	released policy.Release
+	subject  expression.NameID
+}
+
+func (r *run) release(entry *backend.Entry) error {
+	if entry == nil {
+		r.note("policy: %s has none, so no attribute is released", r.application)
+		return nil
+	}
+	rel := r.newReleaser()
+	for _, item := range r.children(entry, vocabulary.PolicyItem) {
+		if !rel.itemApplies(item) {
+			continue
+		}
+		if err := rel.releaseItem(item); err != nil {
+			return err
+		}
+	}
+	if i := slices.IndexFunc(rel.released, func(a policy.Attribute) bool { return a.Name == "username" }); i >= 0 {
+		rel.subject.Value = rel.released[i].Values[0]
+	}
+	if entry.Value(r.v.BackwardsCompatible) == "TRUE" {
+		r.note("policy: %s is backwards compatible, so every method attribute is released", entry)
+		for _, name := range r.attributes.names {
+			rel.released.Add(policy.Attribute{Name: name, Values: r.attributes.get(name)})
+		}
+	}
+	violations := rel.released.Check(entry.Values(r.v.RequiredAttribute), entry.Values(r.v.SingleValueAttribute))
+	for _, violation := range violations {
+		r.note("policy: a constraint of %s fails: %s", entry, violation.Message)
+	}
+	if len(violations) > 0 {
+		return &denial{reason: violations[0].Reason, message: violations[0].Message}
+	}
+	r.response.Attributes, r.response.Subject = rel.released, rel.subject
+	return nil
+}
+
+func (r *run) newReleaser() *releaser {
+	rel := &releaser{run: r, env: r.env(), released: make(policy.Release, 0, 10), subject: r.req.Subject}
+	rel.person = customerid.Person{Tx: r.tx, Vocabulary: r.v, Authorizer: r.authorizer.Load(), MemberOf: r.Graph.MemberOf}
+	rel.person.Attribute = func(e *backend.Entry, name string) ([]string, error) {
+		return asText(name, r.localValues(e, name), nil)
+	}
+	rel.env.EIDM = rel.eidm
+	if r.account != nil {
+		rel.person.User = r.account.local
+		rel.env.User = func(name string) ([]string, error) { return r.userValues(&policy.Value{Text: name}) }
+	}
+	return rel
+}
+
+// eidm is that variable of expressions. Its errors quote only keys that the item
+// spells out: a computed one may hold an attribute's value, and a denial releases none.
+func (r *releaser) eidm(text string) (values []string, err error) {
+	key, err := customerid.ParseKey(text)
+	if err == nil {
+		values, err = r.person.Values(key)
+	}
+	if err != nil && !slices.Contains(r.value.Keys, key) {
+		return nil, errors.New("a computed key of eidm is unknown, names an unknown role policy, or gives no text")
+	}
+	return values, err
+}
+
+func (r *releaser) itemApplies(item *backend.Entry) bool {
+	groups := r.tx.Targets(item.ID, r.v.GroupDN)
+	first := groups.Seek(1)
+	group := first
+	for group != 0 && !r.isIn(group) {
+		group = groups.Seek(group + 1)
+	}
+	scopes := policy.Scopes(item.Values(r.v.NameValue))
+	switch {
+	case first == 0:
+		r.note("policy: %s does not apply: it names no group", item)
+	case group == 0:
+		r.note("policy: %s does not apply: the person is not in %s", item, first)
+	case len(scopes) > 0 && !isOAuth(r.v, r.application):
+		r.note("policy: %s does not apply: it has a scope, and the application's type is not %s", item, oauthType)
+	case len(scopes) > 0 && !slices.ContainsFunc(scopes, func(scope string) bool { return slices.Contains(r.req.Scopes, scope) }):
+		r.note("policy: %s does not apply: the request has none of the scopes %s", item, scopes)
+	default:
+		r.note("policy: %s applies: the person is in %s", item, group)
+		return true
+	}
+	return false
+}
+
+func (r *releaser) releaseItem(item *backend.Entry) error {
+	texts, err := r.needs(item, r.v.AttributeValue)
+	if err != nil {
+		return err
+	}
+	for _, text := range texts {
+		if r.value, err = r.policyValue(text); err != nil {
+			return r.badRule(item.ID, r.v.AttributeValue, err)
+		}
+		result, err := r.evaluate(r.value)
+		if _, isDenial := errors.AsType[*denial](err); isDenial || errors.Is(err, errWaiting) {
+			return err
+		}
+		if err != nil {
+			return r.badRule(item.ID, r.v.AttributeValue, err)
+		}
+		if result.NameID != nil {
+			r.subject = *result.NameID
+			r.note("policy:   it replaces the subject")
+			if len(result.Values) == 0 {
+				continue
+			}
+		}
+		name := cmp.Or(result.Name, strings.TrimSpace(item.Value(r.v.AttributeName)))
+		if name == "" {
+			return r.misconfigured(item.ID, "add one", "it has no %s", r.v.AttributeName.Name)
+		}
+		n := r.released.Add(policy.Attribute{
+			Name: name, Values: result.Values,
+			NameFormat: strings.TrimSpace(item.Value(r.v.NameFormat)), FriendlyName: strings.TrimSpace(item.Value(r.v.FriendlyName)),
+		})
+		if r.req.Explain && result.Name != "" {
+			if constant, _ := r.value.Template.AttributeNames(); !slices.Contains(constant, name) {
+				name = "a computed name" // it may be an attribute's value
+			}
+		}
+		r.note("policy:   it gives %s %s", name, valueCount(n))
+	}
+	return nil
+}
+
+type valueCount int
+
+func (n valueCount) String() string {
+	switch n {
+	case 0:
+		return "no value"
+	case 1:
+		return "1 value"
+	}
+	return fmt.Sprintf("%d values", int(n))
+}
+
+func (r *releaser) evaluate(value *policy.Value) (result expression.Result, err error) {
+	switch value.Source {
+	case policy.Text:
+		result.Values = []string{value.Text}
+	case policy.Method:
+		result.Values = r.attributes.get(value.Text)
+	case policy.User:
+		result.Values, err = r.userValues(value)
+	case policy.EIDM:
+		result.Values, err = r.person.Values(value.Keys[0])
+	default:
+		return value.Template.Eval(r.env)
+	}
+	return result, err
+}
+
+// userValues returns an attribute of the account, or of an entry above it.
+func (r *run) userValues(value *policy.Value) (values []string, err error) {
+	switch a := r.account; {
+	case a == nil:
+	case a.local == nil:
+		values, err = r.remoteValues(value)
+	default:
+		e := a.local
+		for i := 0; i < value.Up && e != nil; i++ {
+			e = r.tx.Entry(e.Parent)
+		}
+		values = r.localValues(e, value.Text)
+	}
+	if !value.Binary {
+		return asText(value.Text, values, err)
+	}
+	encoded := make([]string, len(values))
+	for i, raw := range values {
+		encoded[i] = base64.StdEncoding.EncodeToString([]byte(raw))
+	}
+	return encoded, err
+}
+
+// asText refuses bytes that JSON would garble.
+func asText(name string, values []string, err error) ([]string, error) {
+	if slices.ContainsFunc(values, func(value string) bool { return !utf8.ValidString(value) }) {
+		return nil, fmt.Errorf("%s is not text; release it as user:%s;binary", name, name)
+	}
+	return values, err
+}
+
+// secretEndings end the names under which other directories and a site's own schema
+// keep secrets, such as unicodePwd, sambaNTPassword and supplementalCredentials.
+var secretEndings = []string{"password", "pwd", "secret", "passwordhistory", "pwdhistory", "credentials", "principalkey", "pkcs12"}
+
+// isSecret reports whether an attribute is one that no policy may release.
+func isSecret(v *vocabulary.Vocabulary, description string) bool {
+	name, _, _ := strings.Cut(strings.ToLower(description), ";")
+	if t := v.Schema.AttributeType(name); t != nil {
+		if v.IsKey(t) || v.IsCredential(t) {
+			return true
+		}
+		name = t.Key
+	}
+	return slices.ContainsFunc(secretEndings, func(ending string) bool { return strings.HasSuffix(name, ending) })
+}
+
+func (r *run) localValues(e *backend.Entry, name string) []string {
+	description, err := r.v.Schema.Describe(name)
+	if e == nil || err != nil || isSecret(r.v, name) {
+		return nil
+	}
+	if values := r.Directory.Values(e, description); values != nil {
+		return values
+	}
+	return r.Directory.Values(e, schema.Description{Type: description.Type, Options: ";binary"}) // as certificates are stored
+}
+
+func (r *run) remoteValues(value *policy.Value) ([]string, error) {
+	e, dn := r.account.remote, r.account.dn
+	if isSecret(r.v, value.Text) {
+		return nil, nil
+	}
+	if value.Up > 0 {
+		for range value.Up {
+			dn, _ = external.Parent(dn)
+		}
+		found, err := r.findRemote(r.account.directory, dn, schema.ScopeBase, nil)
+		if len(found) == 0 {
+			return nil, err
+		}
+		e = found[0].remote
+	}
+	name, _, _ := strings.Cut(strings.ToLower(value.Text), ";")
+	if t := r.v.Schema.AttributeType(name); t != nil && e.Attributes[name] == nil {
+		name = t.Key // a server answers with an attribute's first name
+	}
+	return e.Attributes[name], nil
+}
