@@ -76,7 +76,7 @@ alone, never from the environment or the configuration file.`,
 	}
 	c.register(cmd.Flags())
 	c.logins.register(cmd.Flags())
-	c.request.register(cmd.Flags(), o)
+	c.request.register(cmd.Flags())
 	cmd.Flags().BoolVar(&c.json, "json", false, "print the response itself")
 	return cmd
 }

@@ -20,7 +20,10 @@ type releasedAttribute struct {
 	Values                         []string
 }
 
-type linkResponse struct{ Link string }
+type linkResponse struct {
+	Link  string
+	Trace []string
+}
 
 // describe returns the response for a person to read. As in show, names leave
 // out the suffix.
@@ -31,16 +34,16 @@ func (r *loginResponse) describe(suffix string) string {
 	} else {
 		t.row("Outcome", r.Outcome)
 	}
-	t.row("Why", r.Message)
+	t.row("Why", shortened(r.Message, suffix))
 	t.row("Template", r.Template)
-	t.row("User", withoutSuffix(r.User, suffix))
+	t.row("User", shortened(r.User, suffix))
 	if r.Subject.Value != "" {
 		t.row("Subject", r.Subject.Value, labelled("format", r.Subject.Format), labelled("name qualifier", r.Subject.NameQualifier),
 			labelled("SP name qualifier", r.Subject.SPNameQualifier), labelled("SP-provided ID", r.Subject.SPProvidedID))
 	}
 	var groups, attributes []string
 	for _, dn := range r.Groups {
-		groups = append(groups, withoutSuffix(dn, suffix))
+		groups = append(groups, shortened(dn, suffix))
 	}
 	t.row("Groups", groups...)
 	for _, a := range r.Attributes {
@@ -50,24 +53,29 @@ func (r *loginResponse) describe(suffix string) string {
 		attributes = append(attributes, labelled("name format", a.NameFormat), labelled("friendly name", a.FriendlyName))
 	}
 	t.row("Attributes", attributes...)
-	if len(r.Trace) > 0 {
-		t.WriteString("\nTrace\n")
-	}
-	for _, line := range r.Trace {
-		t.WriteString("  " + terminal.Escape(strings.ReplaceAll(line, ","+suffix, "")) + "\n")
-	}
-	return t.String()
+	return t.String() + describeTrace(r.Trace, suffix)
 }
 
 func (r *linkResponse) describe(o operation, suffix string) string {
-	link := terminal.Escape(withoutSuffix(r.Link, suffix))
-	switch {
-	case o == linkOperation:
-		return "Linked by " + link + "\n"
-	case link == "":
-		return "The subject has no link.\n"
+	text := "Removed " + r.Link
+	if o == linkOperation {
+		text = "Linked by " + r.Link
+	} else if r.Link == "" {
+		text = "The subject has no link."
 	}
-	return "Removed " + link + "\n"
+	return terminal.Escape(shortened(text, suffix)) + "\n" + describeTrace(r.Trace, suffix)
+}
+
+func describeTrace(trace []string, suffix string) string {
+	if len(trace) == 0 {
+		return ""
+	}
+	var b strings.Builder
+	b.WriteString("\nTrace\n")
+	for _, line := range trace {
+		b.WriteString("  " + terminal.Escape(shortened(line, suffix)) + "\n")
+	}
+	return b.String()
 }
 
 // A table is labels with their values, one to a line.
@@ -91,9 +99,5 @@ func labelled(label, value string) string {
 	return "  " + label + ": " + value
 }
 
-func withoutSuffix(dn, suffix string) string {
-	if n := len(dn) - len(suffix) - 1; n > 0 && strings.EqualFold(dn[n:], ","+suffix) {
-		return dn[:n]
-	}
-	return dn
-}
+// shortened takes the suffix off the DNs in a text.
+func shortened(text, suffix string) string { return strings.ReplaceAll(text, ","+suffix, "") }

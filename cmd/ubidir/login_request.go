@@ -42,7 +42,7 @@ type requestFlags struct {
 
 // register keeps the flags to the command line. A --user left in a shared file
 // or variable would otherwise decide a login, or get somebody else's link.
-func (f *requestFlags) register(flags *pflag.FlagSet, o operation) {
+func (f *requestFlags) register(flags *pflag.FlagSet) {
 	own := pflag.NewFlagSet("request", pflag.ContinueOnError)
 	part := func(p *string, name, kind, usage string, check func(string) error) {
 		own.Var(settings.Text(p, kind, func(text string) error {
@@ -70,9 +70,7 @@ func (f *requestFlags) register(flags *pflag.FlagSet, o operation) {
 		return nil
 	})
 	own.Var(settings.FileName(&f.file), "request", "file with the whole request as JSON, or - for standard input")
-	if o == loginOperation {
-		own.BoolVar(&f.Explain, "explain", false, "show each step, and the entry that decided it")
-	}
+	own.BoolVar(&f.Explain, "explain", false, "show each step, and the entry that decided it")
 	own.VisitAll(settings.CommandLineOnly)
 	flags.AddFlagSet(own)
 }

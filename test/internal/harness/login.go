@@ -101,7 +101,8 @@ func (c *Client) Unlink(request string) (string, error) { return c.callForLink(U
 
 func (c *Client) callForLink(oid, request string) (string, error) {
 	var response struct {
-		Link string `json:"link"`
+		Link  string   `json:"link"`
+		Trace []string `json:"trace"`
 	}
 	_, err := c.call(oid, request, &response)
 	return response.Link, err
