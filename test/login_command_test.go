@@ -125,6 +125,8 @@ func TestExpressionLimitsAreSettings(t *testing.T) {
 	for _, limit := range []string{"--max-expression-size=20", "--max-expression-depth=3", "--max-expression-result-size=300"} {
 		wantText(t, store.Run("login", append(login, limit)...).Stdout, "configuration-error")
 	}
+	store.Run("check").Want(0)
+	store.Run("check", "--max-expression-depth=3").Want(1)
 	root := store.Serve("--max-expression-depth=3").Root()
 	h.WantCode(t, root.Change(townByLink, "replace ubiloginServiceInputParameter: subject ${((((((nameID))))))}"), 21)
 }
