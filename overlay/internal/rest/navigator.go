@@ -9,7 +9,7 @@ import (
 
 // maxSteps bounds one evaluation. Some XPaths take quadratic time, and the
 // service chooses the size of the document.
-const maxSteps = 10_000_000
+const maxSteps = 2_000_000
 
 // A navigator is xmlquery's, with a budget of steps that its copies share.
 type navigator struct {

@@ -99,6 +99,12 @@ func TestCostlyXPathYieldsNothing(t *testing.T) {
 	}
 }
 
+func TestPlainXPathReadsALargeReply(t *testing.T) {
+	if got := values(t, "<r>"+strings.Repeat("<a>x</a>", 100_000)+"<b>y</b></r>", "", "//b/text()"); len(got) != 1 {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestOutputIsSafeForConcurrentUse(t *testing.T) {
 	reply, _ := parseReply([]byte("<r><a>1</a><a>2</a></r>"), "")
 	output, _ := ParseOutput("concat(/r/a[1], /r/a[2])")
