@@ -35,6 +35,12 @@ func newLoginEngine(o LoginOptions) *login.Engine {
 	})
 }
 
+// CheckAuthorizer returns the error that LoadAuthorizer would, and needs no store.
+func CheckAuthorizer(name string, data []byte) error {
+	_, _, err := customerid.ParseAuthorizer(name, data)
+	return err
+}
+
 // LoadAuthorizer puts the role policies of an eidm2-authorizer.properties file in
 // force. If it has a fault, the error names the line and the old ones stay.
 func (d *Directory) LoadAuthorizer(name string, data []byte) (warnings []string, err error) {

@@ -14,9 +14,10 @@ import (
 
 // loginSettings belong to the commands that evaluate logins or their rules.
 type loginSettings struct {
-	options overlay.LoginOptions
-	caFile  string
-	names   []string // of the flags
+	options    overlay.LoginOptions
+	caFile     string
+	authorizer authorizer
+	names      []string // of the flags
 }
 
 func (l *loginSettings) register(flags *pflag.FlagSet) {
@@ -27,6 +28,7 @@ func (l *loginSettings) register(flags *pflag.FlagSet) {
 		flags.Var(value, name, usage)
 		l.names = append(l.names, name)
 	}
+	add(settings.FileName(&l.authorizer.file), "authorizer", "eidm2-authorizer.properties, with the role policies of eidm:roles:NAME")
 	add(settings.Duration(&o.Timeout), "external-timeout", "how long a login waits for a REST service or an external directory")
 	add(settings.FileName(&l.caFile), "external-ca-file", "PEM certificates to trust for REST services and external directories, instead of the system's")
 	add(settings.Size(&o.ReplyBytes), "max-rest-reply-size", "largest reply from a REST service")
@@ -38,6 +40,9 @@ func (l *loginSettings) register(flags *pflag.FlagSet) {
 // load reads the files that the settings name.
 func (l *loginSettings) load() (o overlay.LoginOptions, err error) {
 	o = l.options
+	if err := l.authorizer.read(); err != nil {
+		return o, err
+	}
 	if l.caFile != "" {
 		o.Roots, err = readCertificates(l.caFile)
 	}

@@ -57,7 +57,7 @@ func newServeCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Serve the directory over LDAP",
 		Long: `Serve the directory over LDAP, until SIGINT or SIGTERM. SIGHUP reads the TLS
-certificate again.
+certificate and the --authorizer file again.
 
 The root password comes from UBIDIR_ROOT_PASSWORD or --root-password-file. With
 neither, the first start generates one into a file in the data folder.`,
@@ -165,6 +165,9 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		return err
 	}
 	defer d.Close()
+	if err := c.logins.authorizer.apply(d, c.log); err != nil {
+		return err
+	}
 	hello := greeting{
 		endpoints: endpoints, suffix: d.Suffix(), rootDN: d.RootDN(),
 		rootPasswordFile: passwordFile, rootFileBinds: bindsAsItIs(passwordFile, password),
@@ -180,7 +183,7 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		Limits: c.limits, TLS: c.certificate.config(), RequireTLS: c.requireTLS, Version: buildVersion(), Logger: c.log,
 	})
 	hello.print(cmd.OutOrStdout())
-	return c.serve(ctx, srv, endpoints, hangups)
+	return c.serve(ctx, d, srv, endpoints, hangups)
 }
 
 // openPorts returns those that it opened, on failure too.
@@ -242,7 +245,7 @@ func (c *serveCommand) populate(ctx context.Context, d *overlay.Directory, hello
 }
 
 // serve returns when ctx ends or a port fails, after the server has drained.
-func (c *serveCommand) serve(ctx context.Context, srv *server.Server, endpoints []endpoint, hangups <-chan os.Signal) error {
+func (c *serveCommand) serve(ctx context.Context, d *overlay.Directory, srv *server.Server, endpoints []endpoint, hangups <-chan os.Signal) error {
 	ended := make(chan error, len(endpoints))
 	for _, e := range endpoints {
 		accept := srv.Serve
@@ -256,6 +259,7 @@ func (c *serveCommand) serve(ctx context.Context, srv *server.Server, endpoints 
 		select {
 		case <-hangups:
 			c.reload()
+			c.logins.authorizer.reload(d, c.log)
 		case err := <-ended:
 			return err
 		case <-ctx.Done():

@@ -97,7 +97,9 @@ func (t *target) run(cmd *cobra.Command, s *settings.Settings, work task) error 
 	}
 	d, err := t.openDirectory(store, s, work.options)
 	if err == nil {
-		err = work.offline(ctx, d)
+		if err = t.logins.authorizer.apply(d, work.options.Logger); err == nil {
+			err = work.offline(ctx, d)
+		}
 		d.Close()
 	}
 	return errors.Join(interrupted(err), store.Close())
