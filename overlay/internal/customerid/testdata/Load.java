@@ -29,6 +29,7 @@ public class Load {
     }
 
     static String encode(Object text) {
-        return Base64.getEncoder().encodeToString(text.toString().getBytes(StandardCharsets.UTF_8));
+        // Half a surrogate pair has no UTF-8 form.
+        return Base64.getEncoder().encodeToString(text.toString().replaceAll("\\p{Cs}", "\ufffd").getBytes(StandardCharsets.UTF_8));
     }
 }
