@@ -1,0 +1,187 @@
+// Bench loads the same data into ubidir and into Debian's slapd, drives both with
+// the same client on loopback, checks every reply, and prints Markdown tables.
+// docs/performance.md has the method.
+package main
+
+import (
+	"bufio"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ubidir/ubidir/test/internal/slapd"
+)
+
+type options struct {
+	binary, only string
+	users, large int
+	rounds       int
+	round        time.Duration
+	alone        bool
+}
+
+func main() {
+	var o options
+	flag.StringVar(&o.binary, "binary", "bin/ubidir", "the ubidir to measure")
+	flag.StringVar(&o.only, "only", "", "workloads to run, separated by commas (default all)")
+	flag.IntVar(&o.users, "users", 100_000, "users in the comparison")
+	flag.IntVar(&o.large, "large", 1_000_000, "users in the second run, of ubidir alone; 0 leaves it out")
+	flag.IntVar(&o.rounds, "rounds", 3, "measured rounds of each workload")
+	flag.DurationVar(&o.round, "round", 2*time.Second, "length of a round")
+	flag.BoolVar(&o.alone, "alone", false, "leave slapd out")
+	flag.Parse()
+	runtime.GOMAXPROCS(1) // more would spend the servers' processors on looking for work
+	debug.SetGCPercent(400)
+	if err := run(o); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func (o options) workloads() []workload {
+	return slices.DeleteFunc(slices.Clone(workloads), func(w workload) bool {
+		return o.only != "" && !slices.Contains(strings.Split(o.only, ","), w.key)
+	})
+}
+
+func run(o options) (err error) {
+	if o.users < branchSize || o.users%branchSize != 0 || o.large%branchSize != 0 || o.rounds < 1 {
+		return errors.New("-users and -large must be multiples of 1000, and -rounds at least 1")
+	}
+	dir, err := os.MkdirTemp("", "ubidir-bench-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+
+	small, err := measure(o, dataset{o.users}, filepath.Join(dir, "small"), o.workloads(), true)
+	if err != nil {
+		return err
+	}
+	small.printComparison()
+	if o.large == 0 {
+		return nil
+	}
+	single := slices.DeleteFunc(o.workloads(), func(w workload) bool { return !w.single })
+	large, err := measure(o, dataset{o.large}, filepath.Join(dir, "large"), single, false)
+	if err == nil {
+		large.printScale(small)
+	}
+	return err
+}
+
+// A site is the servers for one size of data, and what was measured on them.
+type site struct {
+	options
+	data  dataset
+	dir   string
+	ours  *ubidir
+	peers map[overlay]*slapd.Server
+
+	load, peerLoad, restart time.Duration
+	peerPeak                int
+	rows                    []row
+}
+
+type row struct {
+	workload
+	ours, peer, service sample // zero if not measured
+}
+
+func measure(o options, data dataset, dir string, list []workload, compared bool) (s *site, err error) {
+	s = &site{options: o, data: data, dir: dir, ours: newUbidir(o.binary, filepath.Join(dir, "ubidir")), peers: map[overlay]*slapd.Server{}}
+	defer func() {
+		err = errors.Join(err, s.ours.stop())
+		for _, peer := range s.peers {
+			s.peerPeak = max(s.peerPeak, peakMemory(peer.PID()))
+			err = errors.Join(err, peer.Close())
+		}
+	}()
+	if err := s.startOurs(); err != nil {
+		return s, err
+	}
+	if compared && !o.alone {
+		if _, err := s.peer(noOverlay); err != nil {
+			return s, err
+		}
+	}
+	for _, w := range list {
+		fmt.Fprintf(os.Stderr, "%d users: %s\n", data.users, w.title)
+		if err := s.measureRow(w, compared); err != nil {
+			return s, err
+		}
+	}
+	return s, nil
+}
+
+func (s *site) startOurs() (err error) {
+	file, logins := filepath.Join(s.dir, "data.ldif"), filepath.Join(s.dir, "logins.ldif")
+	err = errors.Join(os.Mkdir(s.dir, 0o700),
+		writeFile(file, func(w *bufio.Writer) { s.data.write(w, false) }),
+		writeFile(logins, func(w *bufio.Writer) { s.data.writeLogins(w, s.ours.password) }))
+	if err != nil {
+		return err
+	}
+	s.load, err = timed(func() error {
+		if err := s.ours.load(file); err != nil {
+			return err
+		}
+		return s.ours.start()
+	})
+	if err = errors.Join(err, s.ours.stop()); err == nil {
+		err = s.ours.load(logins)
+	}
+	if err == nil {
+		s.restart, err = timed(func() error { return s.ours.start() })
+	}
+	return err
+}
+
+// peer returns the slapd with that overlay, which it starts on first use.
+func (s *site) peer(with overlay) (target, error) {
+	if s.peers[with] == nil {
+		file := filepath.Join(s.dir, "data.ldif")
+		if with == memberOfOverlay {
+			file = filepath.Join(s.dir, "memberof.ldif")
+			if err := writeFile(file, func(w *bufio.Writer) { s.data.write(w, true) }); err != nil {
+				return target{}, err
+			}
+		}
+		peer, took, err := startPeer(s.dir, file, with)
+		if err != nil {
+			return target{}, err
+		}
+		if s.peers[with] = peer; with == noOverlay {
+			s.peerLoad = took
+		}
+	}
+	return peerTarget(s.peers[with], with), nil
+}
+
+func (s *site) measureRow(w workload, compared bool) error {
+	r := row{workload: w}
+	targets, results := []target{s.ours.as(rootDN)}, []*sample{&r.ours}
+	if compared && w.asService {
+		targets, results = append(targets, s.ours.as(serviceDN)), append(results, &r.service)
+	}
+	if compared && w.peer != noPeer && !s.alone {
+		peer, err := s.peer(w.peer)
+		if err != nil {
+			return err
+		}
+		targets, results = append(targets, peer), append(results, &r.peer)
+	}
+	samples, err := compare(w, s.data, s.options, targets...)
+	for i := range samples {
+		*results[i] = samples[i]
+	}
+	s.rows = append(s.rows, r)
+	return err
+}
