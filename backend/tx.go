@@ -53,7 +53,7 @@ type pendingOps struct {
 }
 
 // spillSize is how much a Bulk transaction holds in memory.
-const spillSize = 48 << 20
+const spillSize = 24 << 20
 
 func (s *Store) begin(txn *kv.Txn) *Tx {
 	return &Tx{store: s, kv: txn, layout: s.layoutAt(txn)}

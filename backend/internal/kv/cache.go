@@ -3,7 +3,6 @@ package kv
 import (
 	"encoding/binary"
 	"sync"
-	"unsafe"
 )
 
 // A cache holds the newest values of keys, absent ones included, within a byte
@@ -68,8 +67,7 @@ func (c *cache) get(hash uint64, key []byte, version uint64) (string, bool) {
 	if binary.LittleEndian.Uint64(item[itemVersion:]) > version || string(item[itemHeader:keyEnd]) != string(key) {
 		return "", false
 	}
-	value := item[keyEnd:]
-	return unsafe.String(unsafe.SliceData(value), len(value)), true
+	return stringOf(item[keyEnd:]), true
 }
 
 // fill offers a value that was read at version.

@@ -4,9 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
+	"iter"
 	"math"
-	"slices"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -15,58 +14,85 @@ import (
 // large for one of its transactions. Its value is the last whole version.
 const unfinishedKey = "\x00unfinished"
 
-// commit is the one place where changes become durable and visible. spilled
-// says that they are the end of a change set whose start is on disk already.
-func (db *DB) commit(changes map[string]string, spilled bool) error {
-	if len(changes) == 0 && !spilled {
+// A changeSet is what one commit writes: the changes in memory, or else those in a spill.
+type changeSet struct {
+	memory map[string]string
+	spill  *spill
+}
+
+func (c changeSet) isEmpty() bool { return len(c.memory) == 0 && c.spill == nil }
+
+func (c changeSet) size() (size int64) {
+	if c.spill != nil {
+		return c.spill.size + int64(c.spill.used)*changeOverhead/2
+	}
+	for key, value := range c.memory {
+		size += int64(len(key) + len(value) + changeOverhead)
+	}
+	return size
+}
+
+// sorted yields the changes in order of key, in which Badger takes them fastest.
+func (c changeSet) sorted() iter.Seq2[string, string] {
+	if c.spill != nil {
+		return c.spill.merged()
+	}
+	return func(yield func(key, value string) bool) {
+		for _, change := range sorted(c.memory) {
+			if !yield(change.key, change.value) {
+				return
+			}
+		}
+	}
+}
+
+// commit is the one place where changes become durable and visible.
+func (db *DB) commit(c changeSet) error {
+	if c.isEmpty() {
 		return nil
 	}
-	if err := db.write(changes, spilled, true); err != nil {
+	if err := catch(func() error { return db.write(c) }); err != nil {
 		db.abandon()
 		return err
 	}
-	if spilled || len(changes) > maxHistoryKeys {
-		changes = nil
+	if len(c.memory) > maxHistoryKeys {
+		c.memory = nil
 	}
-	db.publish(changes)
+	db.publish(c.memory)
 	return nil
 }
 
-// write gives Badger one part of a change set. begun says that it is not the
-// first part, and last that no more follow.
-func (db *DB) write(changes map[string]string, begun, last bool) error {
-	if db.unfinished && !begun {
+func (db *DB) write(c changeSet) error {
+	if db.broken != nil {
+		return db.broken
+	}
+	size := c.size()
+	if err := db.checkSpace(2 * size); err != nil {
+		return err
+	}
+	if db.unfinished {
 		if err := db.rollBack(); err != nil {
 			return fmt.Errorf("undoing an earlier failed write: %w", err)
 		}
 	}
-	var size int64
-	for key, value := range changes {
-		size += int64(len(key) + len(value) + changeOverhead)
-	}
-	if err := db.checkSpace(2 * size); err != nil {
-		return err
+	if c.spill != nil && db.written == 0 {
+		return db.load(c.sorted())
 	}
 
 	p := pieces{db: db}
 	defer p.discard()
-	if last && !begun && size < db.badger.MaxBatchSize()/2 && int64(len(changes)) < db.badger.MaxBatchCount()/2 {
-		for key, value := range changes {
+	if c.spill == nil && size < db.badger.MaxBatchSize()/2 && int64(len(c.memory)) < db.badger.MaxBatchCount()/2 {
+		for key, value := range c.memory {
 			p.set(key, value)
 		}
 		return p.flush()
 	}
-
-	if !begun {
-		db.unfinished = true
-		p.set(unfinishedKey, string(binary.BigEndian.AppendUint64(nil, db.published())))
-	}
-	// Badger inserts neighbouring keys faster than scattered ones.
-	for _, key := range slices.Sorted(maps.Keys(changes)) {
-		p.set(key, changes[key])
-	}
-	if !last {
-		return p.flush()
+	db.unfinished = true
+	p.set(unfinishedKey, string(binary.BigEndian.AppendUint64(nil, db.published())))
+	for key, value := range c.sorted() {
+		if p.set(key, value); p.err != nil {
+			break
+		}
 	}
 	return p.finish()
 }

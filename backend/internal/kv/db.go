@@ -47,6 +47,7 @@ type DB struct {
 	// Only the writer goroutine touches these.
 	written    uint64 // the highest version given to Badger
 	unfinished bool   // Badger holds part of a change set; see rollBack
+	broken     error  // why no more can be written
 
 	requests   chan *request
 	stop       chan struct{}
@@ -62,7 +63,7 @@ type snapshot struct {
 // Open opens or creates the store in o.Dir, and undoes a change set that a
 // crash cut short. The caller must keep other processes out of the folder.
 func Open(o Options) (*DB, error) {
-	if err := removeEmptyLogs(o.Dir); err != nil {
+	if err := errors.Join(undoLoad(o.Dir), removeEmptyLogs(o.Dir)); err != nil {
 		return nil, err
 	}
 	b, err := badger.OpenManaged(badgerOptions(o))
@@ -89,7 +90,10 @@ func Open(o Options) (*DB, error) {
 }
 
 func badgerOptions(o Options) badger.Options {
-	return badger.DefaultOptions(o.Dir).
+	settings := badger.DefaultOptions(o.Dir)
+	settings.TableSizeMultiplier = 1 // a table is built in memory, so all stay small
+	return settings.
+		WithBaseTableSize(8 << 20).
 		WithLogger(badgerLog{o.Logger}).
 		WithSyncWrites(true).
 		WithDetectConflicts(false). // there is one writer

@@ -2,6 +2,7 @@ package kv
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -97,7 +98,50 @@ func TestSnapshotsAddUp(t *testing.T) {
 	}
 }
 
-func TestUnfinishedBulkIsUndone(t *testing.T) {
+func TestBulkSpills(t *testing.T) {
+	db := open(t, t.TempDir(), 1<<20)
+	random := rand.New(rand.NewPCG(1, 0))
+	giveUp := errors.New("give up")
+	stored := map[string]string{}
+	// The first commit builds the tables directly, and the second goes through the log.
+	for _, outcome := range []error{giveUp, nil, giveUp, nil} {
+		model := maps.Clone(stored)
+		err := db.Bulk(t.Context(), func(txn *Txn) error {
+			for i := range 150_000 {
+				key := strconv.Itoa(random.IntN(100_000))
+				if got := txn.Get([]byte(key)); got != model[key] {
+					return fmt.Errorf("%s is %q, want %q", key, got, model[key])
+				}
+				model[key] = strings.Repeat(strconv.Itoa(i), []int{0, 1, 2, 2, 2, 2, 2, 2, 2, 200}[random.IntN(10)])
+				if txn.Set(key, model[key]); i%20_000 == 0 {
+					txn.Spill()
+				}
+			}
+			return outcome
+		})
+		if !errors.Is(err, outcome) {
+			t.Fatalf("got %v, want %v", err, outcome)
+		}
+		if outcome == nil {
+			maps.DeleteFunc(model, func(_, value string) bool { return value == "" })
+			stored = model
+		}
+		wantContents(t, db, stored)
+	}
+}
+
+// crashed opens a copy of the folder as it is now, with some more empty files.
+func crashed(t *testing.T, dir string, files ...string) *DB {
+	t.Helper()
+	copied := filepath.Join(t.TempDir(), "copy")
+	must(t, os.CopyFS(copied, os.DirFS(dir)))
+	for _, name := range files {
+		must(t, os.WriteFile(filepath.Join(copied, name), nil, 0o600))
+	}
+	return open(t, copied, 1<<20)
+}
+
+func TestHalfWrittenChangeSetIsUndone(t *testing.T) {
 	dir := t.TempDir()
 	db := open(t, dir, 1<<20)
 	before := map[string]string{"changed": "old", "deleted": "old", "kept": "old"}
@@ -105,25 +149,18 @@ func TestUnfinishedBulkIsUndone(t *testing.T) {
 		maps.Copy(txn.changes, before)
 		return nil
 	}))
-
-	crashed := filepath.Join(t.TempDir(), "copy")
-	giveUp := errors.New("give up")
-	err := db.Bulk(t.Context(), func(txn *Txn) error {
-		txn.Set("changed", "new")
-		txn.Set("deleted", "")
-		txn.Set("added", "new")
-		txn.Spill()
-		if txn.Get([]byte("changed")) != "new" || txn.Get([]byte("deleted")) != "" {
-			return errors.New("the transaction does not see what it spilled")
-		}
-		return errors.Join(giveUp, os.CopyFS(crashed, os.DirFS(dir)))
-	})
-	if !errors.Is(err, giveUp) {
-		t.Fatal(err)
-	}
+	must(t, db.Update(t.Context(), func(*Txn) error { // the first piece of a commit that gets no further
+		db.unfinished = true
+		p := pieces{db: db}
+		p.set(unfinishedKey, string(binary.BigEndian.AppendUint64(nil, db.published())))
+		p.set("changed", "new")
+		p.set("deleted", "")
+		p.set("added", "new")
+		return p.flush()
+	}))
 	wantContents(t, db, before)
-	must(t, os.WriteFile(filepath.Join(crashed, "00099.mem"), nil, 0o600))
-	wantContents(t, open(t, crashed, 1<<20), before)
+	wantContents(t, crashed(t, dir, "00099.mem"), before)
+	wantContents(t, crashed(t, dir, loadingFile), map[string]string{})
 
 	must(t, db.Update(t.Context(), func(txn *Txn) error {
 		txn.Set("later", "new")

@@ -28,7 +28,7 @@ type Txn struct {
 	size    int
 
 	bulk    bool
-	spilled map[string]string // non-nil once changes were spilled: values read since
+	spilled *spilled
 
 	reads map[uint64]struct{} // non-nil while a Memo is computed
 }
@@ -38,9 +38,14 @@ type failure struct{ err error }
 // Fail ends the running transaction with err. It does not return.
 func Fail(err error) { panic(failure{err}) }
 
-func (t *Txn) run(fn func(*Txn) error) (err error) {
+func (t *Txn) run(fn func(*Txn) error) error {
+	defer t.closeBadger()
+	return catch(func() error { return fn(t) })
+}
+
+// catch returns the error of fn, or the one that it gave to Fail.
+func catch(fn func() error) (err error) {
 	defer func() {
-		t.closeBadger()
 		if r := recover(); r != nil {
 			f, ok := r.(failure)
 			if !ok {
@@ -49,7 +54,7 @@ func (t *Txn) run(fn func(*Txn) error) (err error) {
 			err = f.err
 		}
 	}()
-	return fn(t)
+	return fn()
 }
 
 // Get returns the value of key, or "".
@@ -62,12 +67,17 @@ func (t *Txn) Get(key []byte) string {
 			return value
 		}
 		if t.spilled != nil {
-			return t.getSpilled(key)
+			if value, ok := t.getSpilled(key); ok {
+				return value
+			}
 		}
 	}
 	hash := maphash.Bytes(t.db.seed, key)
 	if t.reads != nil {
 		t.reads[hash] = struct{}{}
+	}
+	if t.version == 0 {
+		return "" // and Badger may be busy with load
 	}
 	if value, ok := t.db.cache.get(hash, key, t.version); ok {
 		return value
@@ -75,20 +85,6 @@ func (t *Txn) Get(key []byte) string {
 	name := string(key) // a copy, so that the caller's buffer can stay on its stack
 	value := t.read(name)
 	t.db.cache.fill(hash, name, value, t.version)
-	return value
-}
-
-// getSpilled reads past the cache, which knows only published versions.
-func (t *Txn) getSpilled(key []byte) string {
-	if value, ok := t.spilled[string(key)]; ok {
-		return value
-	}
-	name := string(key)
-	value := t.read(name)
-	if value != "" {
-		t.spilled[name] = value
-		t.size += len(name) + len(value) + changeOverhead
-	}
 	return value
 }
 
@@ -132,9 +128,12 @@ func (t *Txn) Set(key, value string) {
 func (t *Txn) Size() int { return t.size }
 
 // Scan yields the keys with the prefix, and their values, in order. It does not
-// see changes that the transaction still holds in memory.
+// see the transaction's own changes.
 func (t *Txn) Scan(prefix string) iter.Seq2[string, string] {
 	return func(yield func(key, value string) bool) {
+		if t.version == 0 {
+			return
+		}
 		txn := t.db.badger.NewTransactionAt(t.version, false)
 		defer txn.Discard()
 		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
@@ -163,3 +162,6 @@ func (t *Txn) closeBadger() {
 
 // bytesOf lends s to code that only reads it.
 func bytesOf(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
+
+// stringOf takes over b, which nobody may change afterwards.
+func stringOf(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }

@@ -94,7 +94,7 @@ func (db *DB) writeGroup(first *request) (bulk *request) {
 			break
 		}
 	}
-	err := db.commit(changes, false)
+	err := db.commit(changeSet{memory: changes})
 	for _, r := range group {
 		if err != nil {
 			r.err = err // a refusal too may rest on changes that are now lost
@@ -116,10 +116,9 @@ func (db *DB) queued() *request {
 func (db *DB) writeBulk(r *request) {
 	defer close(r.done)
 	t := &Txn{db: db, version: db.published(), changes: map[string]string{}, bulk: true}
+	defer t.closeSpill()
 	if r.run(t) {
-		r.err = db.commit(t.changes, t.spilled != nil)
-	} else {
-		db.abandon()
+		r.err = catch(func() error { return db.commit(t.changeSet()) })
 	}
 }
 
@@ -134,19 +133,4 @@ func (r *request) run(t *Txn) bool {
 		r.err = t.run(r.fn)
 	}
 	return r.err == nil
-}
-
-// CanSpill reports whether the transaction came from Bulk.
-func (t *Txn) CanSpill() bool { return t.bulk }
-
-// Spill moves the changes so far from memory to disk. They stay invisible to
-// others, and are undone unless the transaction commits.
-func (t *Txn) Spill() {
-	if err := t.db.write(t.changes, t.spilled != nil, false); err != nil {
-		Fail(err)
-	}
-	t.closeBadger()
-	t.version = t.db.written
-	clear(t.changes)
-	t.spilled, t.size = map[string]string{}, 0
 }

@@ -1,0 +1,100 @@
+package kv
+
+import (
+	"errors"
+	"io/fs"
+	"iter"
+	"os"
+	"path/filepath"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/pb"
+	"github.com/dgraph-io/ristretto/v2/z"
+)
+
+// loadingFile exists while the first change set is written by load. The store was
+// empty before, so undoing it means emptying the folder.
+const loadingFile = "LOADING"
+
+// load builds Badger's tables straight from sorted changes, several times faster
+// than through its log, and with no compaction to follow. It is only for a store
+// that was never written: no reader touches Badger at version zero.
+func (db *DB) load(changes iter.Seq2[string, string]) error {
+	mark := filepath.Join(db.dir, loadingFile)
+	if err := errors.Join(os.WriteFile(mark, nil, 0o600), syncFolder(db.dir)); err != nil {
+		return err
+	}
+	err := catch(func() error { return db.writeTables(changes) })
+	if err != nil {
+		if dropErr := db.badger.DropAll(); dropErr != nil {
+			db.broken = errors.Join(errors.New("a failed load could not be undone; restart"), dropErr)
+			return err
+		}
+	}
+	if markErr := errors.Join(os.Remove(mark), syncFolder(db.dir)); markErr != nil {
+		db.broken = errors.Join(errors.New("a load could not be completed; restart"), markErr)
+		return db.broken
+	}
+	if err == nil {
+		db.written = 1
+	}
+	return err
+}
+
+func (db *DB) writeTables(changes iter.Seq2[string, string]) error {
+	writer := db.badger.NewStreamWriter()
+	flushed := false
+	defer func() {
+		if !flushed {
+			writer.Cancel()
+		}
+	}()
+	if err := writer.Prepare(); err != nil {
+		return err
+	}
+	buffer := z.NewBuffer(2<<20, "load")
+	defer func() { _ = buffer.Release() }() // it fails only for a mapped file
+	kv := &pb.KV{Version: 1}
+	for key, value := range changes {
+		if value == "" {
+			continue
+		}
+		kv.Key, kv.Value = bytesOf(key), bytesOf(value)
+		if badger.KVToBuffer(kv, buffer); buffer.LenNoPadding() > 1<<20 {
+			if err := writer.Write(buffer); err != nil {
+				return err
+			}
+			buffer.Reset()
+		}
+	}
+	if err := writer.Write(buffer); err != nil {
+		return err
+	}
+	flushed = true
+	return writer.Flush()
+}
+
+// undoLoad empties the folder if a crash cut a load short.
+func undoLoad(dir string) error {
+	if _, err := os.Stat(filepath.Join(dir, loadingFile)); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	files, err := os.ReadDir(dir)
+	for _, file := range files {
+		if err == nil && file.Name() != loadingFile {
+			err = os.Remove(filepath.Join(dir, file.Name()))
+		}
+	}
+	if err = errors.Join(err, syncFolder(dir)); err != nil {
+		return err
+	}
+	return errors.Join(os.Remove(filepath.Join(dir, loadingFile)), syncFolder(dir))
+}
+
+func syncFolder(dir string) error {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}
