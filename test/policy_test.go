@@ -212,6 +212,21 @@ func TestPolicyReleasesNoSecret(t *testing.T) {
 	}
 }
 
+func TestPolicyReadsAnExternalAccount(t *testing.T) {
+	const directory = "cn=Remote," + services
+	s := serveShop(t, shopProbe())
+	remote := h.Start(t, shopLDIF()+record(shopIlona, "changetype: modify", "add: title", "title: Remote", "-",
+		"add: userPassword", "userPassword: hush", "-", "add: ubiloginPKCS12", "ubiloginPKCS12: hush"))
+	s.server.Load(record(directory, "objectClass: ubiloginDirectoryService", "ubiloginConfString: directory "+remote.URL+"/"+shopSite,
+		"ubiloginConfString: java.naming.security.principal "+h.RootDN, "ubiloginConfString: java.naming.security.credentials "+h.RootPassword))
+	s.change("cn=password.1,"+ssoNode, "replace ubiloginDirectoryServiceDN: "+directory)
+	s.wantValues(map[string][]string{
+		"user:title": {"Remote"}, "${user.TITLE}": {"Remote"}, "user:surname": {"Salo"}, "user:jpegPhoto;binary": {"/9j/AAEC"},
+		"user:../description": {"The corner shop"}, "user:../../cn": nil, "eidm:user:title": nil,
+		"user:userPassword": nil, "user:2.5.4.35;binary": nil, "${user.userpassword}": nil, "user:ubiloginP\u212aCS12": nil,
+	})
+}
+
 func TestPolicyExamplesInTheManual(t *testing.T) {
 	for name, page := range map[string]string{"readme": "../README.md", "policies": "policies.md", "check": "check.md"} {
 		t.Run(name, func(t *testing.T) {

@@ -51,6 +51,9 @@ func newAuthorizer(properties []property, warn func(int, string)) (*Authorizer, 
 			warn(p.line, fmt.Sprintf("%q is on line %d too; the last one counts", p.key, earlier.line))
 		}
 		p.value = strings.TrimSpace(p.value) // no role has blanks around it
+		if strings.IndexAny(p.value, `"'`) == 0 {
+			warn(p.line, "quotes are part of the value in a properties file; remove them")
+		}
 		byKey[p.key] = p
 	}
 	byNumber := map[string]*rolePolicy{}

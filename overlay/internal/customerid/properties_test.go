@@ -81,9 +81,9 @@ func TestAuthorizerFaultsNameTheirLine(t *testing.T) {
 }
 
 func TestAuthorizerWarnings(t *testing.T) {
-	_, warnings, err := ParseAuthorizer("f", []byte("policy.1.name=a\npolicy.1.name=b\npolcy.1.roles.1=x\nunused=x\nunused.name=y"))
-	if err != nil || len(warnings) != 2 || !strings.HasPrefix(warnings[0], `f:2: "policy.1.name" is on line 1 too`) ||
-		!strings.HasPrefix(warnings[1], `f:3: the key "polcy.1.roles.1" is ignored`) {
+	_, warnings, err := ParseAuthorizer("f", []byte("policy.1.name=a\npolicy.1.name=b\npolcy.1.roles.1=x\nunused=x\nunused.name='y'"))
+	if err != nil || len(warnings) != 3 || !strings.HasPrefix(warnings[0], `f:2: "policy.1.name" is on line 1 too`) ||
+		!strings.HasPrefix(warnings[1], "f:5: quotes are") || !strings.HasPrefix(warnings[2], `f:3: the key "polcy.1.roles.1" is ignored`) {
 		t.Errorf("got %q, %v", warnings, err)
 	}
 }

@@ -259,11 +259,14 @@ func (r *run) remoteValues(value *policy.Value) ([]string, error) {
 		for range value.Up {
 			dn, _ = external.Parent(dn)
 		}
-		found, err := r.findRemote(r.account.directory, dn, schema.ScopeBase, nil)
+		if _, within := external.Depth(dn, r.account.directory.base); !within || dn == "" {
+			return nil, nil
+		}
+		found, err := r.search(r.account.directory, external.Query{Base: dn, Scope: schema.ScopeBase, Filter: anyEntry, Attributes: allAttributes, Limit: 1})
 		if len(found) == 0 {
 			return nil, err
 		}
-		e = found[0].remote
+		e = &found[0]
 	}
 	name, _, _ := strings.Cut(strings.ToLower(value.Text), ";")
 	if t := r.v.Schema.AttributeType(name); t != nil && e.Attributes[name] == nil {
