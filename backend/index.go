@@ -21,7 +21,10 @@ const (
 
 // A value longer than this is not cut into trigrams. It is a candidate for
 // every substring search of its attribute instead.
-const maxTrigramValue = 512
+const (
+	maxTrigramValue = 512
+	longValues      = "\x03\x03\x03" // stands for the trigram of those
+)
 
 func checkIndexes(s *schema.Schema, indexes map[string][]string) error {
 	for name, kinds := range indexes {
@@ -155,7 +158,7 @@ func (l *layout) classKeys(names []string, b *keyBuffer, visit func(key []byte))
 
 func trigramKeys(prefix []byte, form string, visit func(key []byte)) {
 	if len(form) > maxTrigramValue {
-		visit(prefix)
+		visit(append(prefix, longValues...))
 		return
 	}
 	var room [maxTrigramValue + 2]byte

@@ -26,7 +26,7 @@ const (
 	setLinking  = 'F' // + link kind: the entries that name something
 	setLinked   = 'R' // + link kind: the nodes that something names
 	setEqual    = 'e' // + attribute + 0 + normalised value
-	setTrigram  = 't' // + attribute + 0 + three bytes, or none for long values
+	setTrigram  = 't' // + attribute + 0 + three bytes
 	setMentions = 'u' // + normalised DN: entries with a local URL that names it or something below it
 	setExternal = 'x' // entries with a URL that has a host
 

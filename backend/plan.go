@@ -155,7 +155,7 @@ func (tx *Tx) planTrigrams(term *schema.Matcher) Set {
 	if len(sets) == 0 {
 		return nil
 	}
-	return Union(Intersection(sets...), tx.set(b.index(setTrigram, term.Type.Key, "")))
+	return Union(Intersection(sets...), tx.set(b.index(setTrigram, term.Type.Key, longValues)))
 }
 
 // subtree returns the entries in the query's scope, or nil if that is the whole

@@ -40,31 +40,20 @@ type Tx struct {
 	layout *layout
 	dns    dnCache
 
-	pending     map[string]*pendingOps // by the key of their set
-	pendingSize int
-	writes      int
+	backlog backlog
+	writes  int
 }
-
-// pendingOps are changes to a set that wait until it is read or the transaction
-// ends, so that a thousand additions rewrite it once.
-type pendingOps struct {
-	key string
-	ops []idset.Op
-}
-
-// spillSize is how much a Bulk transaction holds in memory.
-const spillSize = 24 << 20
 
 func (s *Store) begin(txn *kv.Txn) *Tx {
 	return &Tx{store: s, kv: txn, layout: s.layoutAt(txn)}
 }
 
 func (tx *Tx) write(fn func(*Tx) error) error {
-	tx.pending = map[string]*pendingOps{}
 	if err := fn(tx); err != nil {
 		return err
 	}
-	tx.settleAll()
+	tx.settleSets()
+	tx.settleTrigrams()
 	return nil
 }
 
@@ -80,51 +69,6 @@ func (tx *Tx) Suffix() schema.DN { return tx.layout.suffix }
 // Writes counts the changes to entries so far. A caller that goes on after an
 // error can tell by it whether the failed step left anything behind.
 func (tx *Tx) Writes() int { return tx.writes }
-
-func (tx *Tx) change(key []byte, op idset.Op) {
-	p := tx.pending[string(key)]
-	if p == nil {
-		p = &pendingOps{key: string(key)}
-		tx.pending[p.key] = p
-		tx.pendingSize += 2*len(key) + 160 // it will be a key and a value too
-	}
-	if n := len(p.ops); n == 0 || p.ops[n-1] != op {
-		p.ops = append(p.ops, op)
-		tx.pendingSize += 10
-	}
-}
-
-func (tx *Tx) settle(p *pendingOps) {
-	var b keyBuffer
-	idset.Apply(tx.kv, p.key, tx.kv.Get(append(b[:0], p.key...)), p.ops)
-}
-
-func (tx *Tx) settleAll() {
-	for _, p := range tx.pending {
-		tx.settle(p)
-	}
-	clear(tx.pending)
-	tx.pendingSize = 0
-}
-
-// relieve keeps the memory of a Bulk transaction bounded.
-func (tx *Tx) relieve() {
-	if tx.kv.CanSpill() && tx.pendingSize+tx.kv.Size() > spillSize {
-		tx.settleAll()
-		tx.kv.Spill()
-	}
-}
-
-// head returns the stored value of a set, which is "" if the set is empty.
-func (tx *Tx) head(key []byte) string {
-	if p := tx.pending[string(key)]; p != nil {
-		delete(tx.pending, p.key)
-		tx.settle(p)
-	}
-	return tx.kv.Get(key)
-}
-
-func (tx *Tx) set(key []byte) Set { return idset.Open(tx.kv, key, tx.head(key)) }
 
 // A Memo keeps a value computed from the store until a write changes something
 // that the computation read. The zero Memo is ready for use.

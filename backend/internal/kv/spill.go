@@ -47,7 +47,7 @@ func newSpill(dir string, seed maphash.Seed) (*spill, error) {
 	if err := os.Remove(file.Name()); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	return &spill{file: file, seed: seed, slots: make([]uint64, 1<<16), buffer: make([]byte, 1024)}, nil
+	return &spill{file: file, seed: seed, slots: make([]uint64, 1<<16), buffer: make([]byte, 640)}, nil
 }
 
 type change struct{ key, value string }
