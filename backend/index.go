@@ -30,7 +30,7 @@ func checkIndexes(s *schema.Schema, indexes map[string][]string) error {
 	for name, kinds := range indexes {
 		t := s.AttributeType(name)
 		if t == nil && !strings.HasPrefix(strings.ToLower(name), "ubilogin") {
-			return fmt.Errorf("indexes: there is no attribute %q; is it %s?", name, s.Nearest(name))
+			return fmt.Errorf("indexes: there is no attribute %q; check the spelling, or load its schema file", name)
 		}
 		for _, kind := range kinds {
 			switch {

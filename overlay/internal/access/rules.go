@@ -54,13 +54,13 @@ func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
 	}
 	if r.Class != "" {
 		if parsed.class = s.ObjectClass(r.Class); parsed.class == nil {
-			return parsed, nil, fmt.Errorf("there is no class %q; is it %s?", r.Class, s.Nearest(r.Class))
+			return parsed, nil, fmt.Errorf("there is no class %q; check the spelling, or load its schema file", r.Class)
 		}
 	}
 	for _, name := range r.Attributes {
 		t := s.AttributeType(name)
 		if t == nil {
-			return parsed, nil, fmt.Errorf("there is no attribute %q; is it %s?", name, s.Nearest(name))
+			return parsed, nil, fmt.Errorf("there is no attribute %q; check the spelling, or load its schema file", name)
 		}
 		parsed.attributes = append(parsed.attributes, t)
 	}
