@@ -41,10 +41,12 @@ func New(o Options) (*Schema, error) {
 		return nil, err
 	}
 	c := &catalog{byName: map[catalogKey]*definition.Definition{}}
-	for _, sources := range [][]Source{builtin, o.Sources} {
-		if err := c.load(sources); err != nil {
-			return nil, err
-		}
+	if err := c.load(builtin); err != nil {
+		return nil, err
+	}
+	c.builtin = slices.Clone(c.all)
+	if err := c.load(o.Sources); err != nil {
+		return nil, err
 	}
 	for _, guess := range slices.Sorted(maps.Keys(o.Names)) {
 		if err := c.rename(guess, o.Names[guess]); err != nil {
@@ -69,8 +71,9 @@ func builtinSources() ([]Source, error) {
 
 // A catalog holds the definitions in force, before references are resolved.
 type catalog struct {
-	all    []*definition.Definition // replaced ones too
-	byName map[catalogKey]*definition.Definition
+	all     []*definition.Definition // replaced ones too
+	builtin []*definition.Definition // the first of all
+	byName  map[catalogKey]*definition.Definition
 }
 
 type catalogKey struct {
@@ -162,6 +165,12 @@ func (c *catalog) rename(guess, name string) error {
 	}
 	d := c.find(c.all[at].Kind, guess)
 	if site := c.find(d.Kind, name); site != nil && site != d {
+		// Merging two built-in meanings would make each one's values count as the other's.
+		for _, b := range c.builtin {
+			if c.find(b.Kind, b.Name()) == site {
+				return fmt.Errorf("%s cannot be called %s: that name has another meaning already; give the name that your data has for it", guess, name)
+			}
+		}
 		c.replace(d, site)
 		return nil
 	}

@@ -38,19 +38,21 @@ func TestLoadBothForms(t *testing.T) {
 
 func TestLoadErrors(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                      "found no schema",
-		"nonsense":                              "not a schema directive",
-		"include x":                             "not followed",
-		"ditcontentrule ( 2.5.6.6 )":            "not supported",
-		"attributetype ( 1.1 NAME 'a'\nSUP cn)": "closing parenthesis",
-		"attributetype ( 1.1 NAME 'a )":         "closing quote",
-		"attributetype ( 1.1 NAME 'a_b' )":      "not a name",
-		"attributetype ( 1.1 NAME 'a' )":        "SUP or SYNTAX",
-		"attributetype ( 1.1 MUST cn )":         "not a keyword",
-		"attributetype ( 1.1 SUP cn SUP sn )":   "twice",
-		"attributetype ( 1.1 SUP cn ) )":        "text follows",
-		"attributetype ( 1.1 SUP b )":           `SUP "b"`,
-		"attributetype ( 1.1 SYNTAX 1.2 )":      `SYNTAX "1.2"`,
+		"":         "found no schema",
+		"nonsense": "not a schema directive",
+		"attributetype ( 1.1 DESC '\xe4' SUP cn )":                   "not UTF-8",
+		"# Shoes\n objectclass ( 1.1 NAME 'a' )":                     "part of the comment",
+		"include x":                                                  "not followed",
+		"ditcontentrule ( 2.5.6.6 )":                                 "not supported",
+		"attributetype ( 1.1 NAME 'a'\nSUP cn)":                      "closing parenthesis",
+		"attributetype ( 1.1 NAME 'a )":                              "closing quote",
+		"attributetype ( 1.1 NAME 'a_b' )":                           "not a name",
+		"attributetype ( 1.1 NAME 'a' )":                             "SUP or SYNTAX",
+		"attributetype ( 1.1 MUST cn )":                              "not a keyword",
+		"attributetype ( 1.1 SUP cn SUP sn )":                        "twice",
+		"attributetype ( 1.1 SUP cn ) )":                             "text follows",
+		"attributetype ( 1.1 SUP b )":                                `SUP "b"`,
+		"attributetype ( 1.1 SYNTAX 1.2 )":                           `SYNTAX "1.2"`,
 		"attributetype ( 1.1 SUP cn EQUALITY integerOrderingMatch )": "EQUALITY rule",
 		"attributetype ( 1.1 NAME 'name' SUP name )":                 "its own superior",
 		"attributetype ( 2.5.4.3 NAME 'a' SUP name )":                "already belongs to cn",
@@ -110,6 +112,34 @@ func TestNames(t *testing.T) {
 	for guess, name := range map[string]string{"ubiloginEnabled": "on", "nosuch": "a", "ubiloginPolicy": "a b"} {
 		if _, err := schema.New(schema.Options{Names: map[string]string{guess: name}}); err == nil {
 			t.Errorf("%s: %s was accepted", guess, name)
+		}
+	}
+}
+
+func TestNamesCannotMergeTwoMeanings(t *testing.T) {
+	loaded := sources("attributetype ( 1.1 NAME ( 'post' 'mail' )" + textSyntax + ")\nattributetype ( 1.2 NAME 'siteRef'" + textSyntax + ")")
+	for _, o := range []schema.Options{
+		{Names: map[string]string{"ubiloginPolicyDN": "mail"}},
+		{Names: map[string]string{"ubiloginPolicyDN": "COMMONNAME"}},
+		{Names: map[string]string{"ubiloginPolicyDN": "ubiloginMappingURL"}},
+		{Names: map[string]string{"ubiloginPolicyDN": "ubidirPolicy"}},
+		{Names: map[string]string{"ubiloginPolicy": "person"}},
+		{Names: map[string]string{"ubiloginPolicyDN": "post"}, Sources: loaded},
+		{Names: map[string]string{"ubiloginPolicyDN": "siteRef", "ubiloginMappingURL": "siteRef"}},
+		{Names: map[string]string{"ubiloginPolicyDN": "siteRef", "ubiloginMappingURL": "siteRef"}, Sources: loaded},
+	} {
+		if _, err := schema.New(o); err == nil || !strings.Contains(err.Error(), "another meaning") {
+			t.Errorf("%v: got %v", o.Names, err)
+		}
+	}
+}
+
+func TestSchemaFilesAsPeopleSaveThem(t *testing.T) {
+	const clean = "# Keng\xe4t\nattributetype ( 1.1 NAME 'shoe'\n DESC 'Kenkä' SUP name )\n#attributetype ( 1.2 NAME 'old'\n SUP name )\n"
+	for _, text := range []string{clean, strings.ReplaceAll(clean, "\n", "\r"), strings.Replace(clean, "\n", "\r", 1)} {
+		published := strings.Join(checkSubschema(t, load(t, text))["attributeTypes"], "\n")
+		if !strings.Contains(published, "NAME 'shoe' DESC 'Kenkä'") || strings.Contains(published, "'old'") {
+			t.Errorf("%q was misread", text)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // A File holds the definitions of one schema file, with OID macros not yet expanded.
@@ -21,6 +22,13 @@ type statement struct {
 	parts []string
 }
 
+func (s statement) isComment() bool { return s.parts[0][0] == '#' }
+
+func startsDefinition(line string) bool {
+	directive, _, found := strings.Cut(strings.ToLower(line), "(")
+	return found && slices.Contains([]string{"attributetype", "objectclass", "ldapsyntax"}, strings.TrimSpace(directive))
+}
+
 // ParseFile reads a .schema file or its cn=config LDIF form.
 func ParseFile(name, text string) (*File, error) {
 	text = strings.TrimPrefix(text, "\uFEFF")
@@ -28,7 +36,13 @@ func ParseFile(name, text string) (*File, error) {
 		return nil, fmt.Errorf("%s:1: this is not UTF-8 text; save the file as UTF-8", name)
 	}
 	f := &File{name: name, macros: map[string]string{}}
-	all := statements(text)
+	all := statements(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text))
+	for _, s := range all {
+		if s.isComment() && slices.ContainsFunc(s.parts[1:], startsDefinition) {
+			return nil, fmt.Errorf("%s:%d: an indented definition below this line would be part of the comment; unindent it, or put # before it", name, s.line)
+		}
+	}
+	all = slices.DeleteFunc(all, statement.isComment)
 	read := f.readDirective
 	if len(all) > 0 && isLDIF(all[0].parts[0]) {
 		read = f.readLDIF
@@ -51,7 +65,7 @@ func statements(text string) []statement {
 	number, continues := 0, false
 	for line := range strings.Lines(text) {
 		number++
-		line = strings.TrimRight(line, "\r\n")
+		line = strings.TrimSuffix(line, "\n")
 		switch {
 		case continues && (strings.HasPrefix(line, " ") || strings.HasPrefix(line, "\t")):
 			last := &all[len(all)-1]
@@ -63,7 +77,7 @@ func statements(text string) []statement {
 			all, continues = append(all, statement{number, []string{line}}), true
 		}
 	}
-	return slices.DeleteFunc(all, func(s statement) bool { return s.parts[0][0] == '#' })
+	return all
 }
 
 func isLDIF(firstLine string) bool {
@@ -119,6 +133,9 @@ func (f *File) readLDIF(s statement) error {
 }
 
 func (f *File) add(directive, text string, line int) error {
+	if !utf8.ValidString(text) {
+		return errors.New("this definition is not UTF-8; save the file as UTF-8")
+	}
 	var kind Kind
 	switch directive {
 	case "objectidentifier":
