@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/jimlambrt/gldap"
 
@@ -41,10 +42,11 @@ type passwordChange struct {
 
 // asOwnPasswordChange recognises a Modify by which an account that may not write
 // passwords changes its own, so that it is held to the password policy. It takes
-// the two usual forms: replace, or delete the old value and add the new.
+// the two usual forms: replace, or delete the old value and add the new. With a
+// control that reads the entry it is an ordinary Modify, and is refused as one.
 func (d *Directory) asOwnPasswordChange(who Identity, req *WriteRequest) (*passwordChange, bool) {
 	n, mods := d.names.Load(), req.Modifications
-	if who.root || req.Kind != schema.Modify || len(mods) == 0 || req.Assert != nil ||
+	if who.root || req.Kind != schema.Modify || len(mods) == 0 || req.Assert != nil || req.PreRead != nil || req.PostRead != nil ||
 		slices.ContainsFunc(mods, func(m schema.Modification) bool { return n.Schema.AttributeType(m.Name) != n.UserPassword }) {
 		return nil, false
 	}
@@ -93,6 +95,9 @@ func (d *Directory) changePassword(ctx context.Context, who Identity, c *passwor
 	stored, retired, err := d.hashNew(ctx, c)
 	if err != nil {
 		return err
+	}
+	if c.account.UsesChild() && !utf8.ValidString(stored) {
+		return schema.Errorf(gldap.ResultInvalidAttributeSyntax, "this password is kept as text, so it must be UTF-8")
 	}
 	return d.store.Update(ctx, func(tx *backend.Tx) error {
 		w, err := c.plan(d, tx, who)
@@ -171,8 +176,8 @@ func (d *Directory) hashNew(ctx context.Context, c *passwordChange) (stored stri
 	if c.asGiven {
 		plain, isClear = accounts.ClearText(c.New)
 	}
-	if !isClear && policy.Inspects() {
-		return "", nil, &accounts.Refusal{Reason: accounts.TooWeak, Message: "the password policy cannot check a hash; send the password itself"}
+	if !isClear {
+		return c.New, nil, c.account.CheckHash(c.New)
 	}
 	if err := policy.CheckQuality(plain); err != nil {
 		return "", nil, err
@@ -187,7 +192,7 @@ func (d *Directory) hashNew(ctx context.Context, c *passwordChange) (stored stri
 			retired[i], err = d.guard.Hash(ctx, "ARGON2", old)
 		}
 	}
-	if err != nil || c.asGiven && (!isClear || !c.account.UsesChild()) {
+	if err != nil || c.asGiven && !c.account.UsesChild() {
 		return c.New, retired, err
 	}
 	if stored, err = d.guard.Hash(ctx, c.account.Scheme(), plain); err != nil && ctx.Err() == nil {

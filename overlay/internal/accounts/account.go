@@ -44,12 +44,16 @@ type Account struct {
 func (ps *Policies) Account(tx *backend.Tx, v *vocabulary.Vocabulary, e *backend.Entry, isService func(*backend.Entry) bool) Account {
 	a := Account{Entry: e, Holder: e, Policy: ps.of(tx, v, e.ID), v: v, isService: isService}
 	if len(e.Values(v.UserPassword)) == 0 {
-		if a.Holder = tx.Entry(tx.Child(e.ID, a.Policy.methodRDN)); !v.Is(a.Holder, vocabulary.Method) {
-			a.Holder = nil
+		a.Holder = nil
+		if child := tx.Entry(tx.Child(e.ID, a.Policy.methodRDN)); v.Is(child, vocabulary.Method) && !v.Is(e, ownsNoChildHash) {
+			a.Holder = child
 		}
 	}
 	return a
 }
+
+// Under these, a method child is the method itself or a permission to use it.
+const ownsNoChildHash = vocabulary.Server | vocabulary.Application | vocabulary.AnyGroup
 
 // Hashes returns what a bind is checked against.
 func (a *Account) Hashes() []string {
@@ -65,8 +69,12 @@ func (a *Account) Hashes() []string {
 // ChildHashes returns the password among a method child's ubiloginConfString values.
 // Clear text counts only as the one value that cannot be a "key value" setting.
 func ChildHashes(v *vocabulary.Vocabulary, child *backend.Entry) []string {
+	return hashesAmong(child.Values(v.ConfString))
+}
+
+func hashesAmong(values []string) []string {
 	var hashes, bare []string
-	for _, value := range child.Values(v.ConfString) {
+	for _, value := range values {
 		name, known := password.Scheme(value)
 		switch blank := strings.ContainsAny(value, " \t"); {
 		case name != "" && (known || !blank):

@@ -47,6 +47,9 @@ func (a *Account) CheckOwnChange(now time.Time) error {
 
 // CheckQuality holds a new password to the policy's length and complexity.
 func (p *Policy) CheckQuality(plain string) error {
+	if plain == "" {
+		return &Refusal{TooShort, "a password cannot be empty"}
+	}
 	if utf8.RuneCountInString(plain) < p.Length {
 		return &Refusal{TooShort, fmt.Sprintf("the password needs at least %d characters", p.Length)}
 	}
@@ -60,8 +63,19 @@ func (p *Policy) CheckQuality(plain string) error {
 	return nil
 }
 
-// Inspects reports whether the policy needs to see a new password in clear text.
-func (p *Policy) Inspects() bool { return p.Length > 0 || p.Complexity || p.History > 0 }
+// CheckHash says why the account may not give itself a ready-made hash, if so.
+func (a *Account) CheckHash(hash string) error {
+	p := a.Policy
+	switch name, known := password.Scheme(hash); {
+	case !known:
+		return &Refusal{TooWeak, "the value starts with an unknown {scheme}, so no bind would match it; use Password Modify"}
+	case p.Length > 0 || p.Complexity || p.History > 0:
+		return &Refusal{TooWeak, "the password policy cannot check a hash; send the password itself"}
+	case a.UsesChild() && name != p.Encoding:
+		return &Refusal{TooWeak, fmt.Sprintf("this password is kept as {%s}; send the password itself", p.Encoding)}
+	}
+	return nil
+}
 
 // Stored returns the password's stored values, whether or not a bind may use them.
 func (a *Account) Stored() []string {
@@ -104,6 +118,9 @@ func (a *Account) SetPassword(holder *backend.Draft, stored string, retired []st
 		settings := slices.DeleteFunc(slices.Clone(holder.Values(schema.Description{Type: v.ConfString})), func(value string) bool {
 			return slices.Contains(old, value)
 		})
+		if !slices.Contains(hashesAmong(append(settings, stored)), stored) {
+			stored = "{PLAIN}" + stored // bare, this clear text would be taken for a setting
+		}
 		holder.Set(v.ConfString, append(settings, stored)...)
 	} else {
 		holder.Set(v.UserPassword, stored)

@@ -38,13 +38,15 @@ func (g *Guard) limited(ctx context.Context, work func()) error {
 	}
 }
 
-// Verify reports whether plain matches any of the stored values.
+// Verify reports whether plain matches any of the stored values. A check that
+// was cut short is an error, so that it is not counted as a wrong password.
 func (g *Guard) Verify(ctx context.Context, stored []string, plain string) (ok bool, err error) {
 	for _, hash := range stored {
 		if password.Costly(hash) {
 			err = g.limited(ctx, func() { ok = password.Verify(ctx, hash, plain) })
 		} else {
 			ok = password.Verify(ctx, hash, plain)
+			err = ctx.Err()
 		}
 		if ok || err != nil {
 			break

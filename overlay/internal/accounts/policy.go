@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/password"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -24,9 +25,9 @@ type Policy struct {
 	History        int
 	Length         int
 	Complexity     bool
-	Encoding       string
+	Encoding       string // a scheme, in upper case without braces
 
-	Faults []Fault // settings that were ignored
+	Faults []Fault // settings that cannot be used
 }
 
 // A Fault is a policy setting whose value makes no sense.
@@ -102,8 +103,11 @@ func readPolicy(tx *backend.Tx, v *vocabulary.Vocabulary, service *backend.Entry
 	p.Length = number("policy.password.length", 0)
 	complexity, _ := setting("policy.password.complexity")
 	p.Complexity = !slices.Contains([]string{"", "false", "0", "no", "off"}, strings.ToLower(complexity))
-	encoding, _ := setting("policy.password.encoding")
-	p.Encoding = strings.Clone(cmp.Or(encoding, "{SSHA}"))
+	encoding, at := setting("policy.password.encoding")
+	p.Encoding = strings.Clone(cmp.Or(strings.ToUpper(strings.Trim(encoding, "{}")), "SSHA"))
+	if name, known := password.Scheme("{" + p.Encoding + "}"); (name == "" || !known) && name != "CLEARTEXT" {
+		p.Faults = append(p.Faults, Fault{at, fmt.Sprintf("policy.password.encoding is %q, which is not a known scheme, so no user's password can be set", encoding)})
+	}
 	return p
 }
 
