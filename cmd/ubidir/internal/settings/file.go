@@ -47,7 +47,7 @@ func (c *configFile) load() error {
 		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:
-			return c.syntaxError(err)
+			return c.syntaxError(err, text)
 		case !first && !isNull(document.Content[0]):
 			return c.errorf(&document, "a second YAML document starts here; keep the settings in one")
 		}
@@ -58,12 +58,25 @@ func (c *configFile) load() error {
 }
 
 // syntaxError rewrites "yaml: line 3: cause" in the form of the other errors.
-func (c *configFile) syntaxError(err error) error {
-	message := strings.TrimPrefix(err.Error(), "yaml: ")
+func (c *configFile) syntaxError(err error, text string) error {
+	message := strings.TrimPrefix(err.Error(), "yaml: ") + invisibleCause(text)
 	if rest, ok := strings.CutPrefix(message, "line "); ok {
 		return fmt.Errorf("%s:%s", c.path, rest)
 	}
 	return fmt.Errorf("%s: %s", c.path, message)
+}
+
+// invisibleCause points to what an editor does not show and the parser does not name.
+func invisibleCause(text string) string {
+	for i, line := range strings.Split(text, "\n") {
+		switch line, _, _ = strings.Cut(line, "#"); {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t") && strings.TrimSpace(line) != "":
+			return fmt.Sprintf("; line %d is indented with a tab, so use spaces", i+1)
+		case strings.Contains(line, "\u00a0"):
+			return fmt.Sprintf("; line %d has a no-break space, so type a plain one", i+1)
+		}
+	}
+	return ""
 }
 
 func (c *configFile) setting(key, value *yaml.Node) error {

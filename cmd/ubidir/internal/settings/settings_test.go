@@ -141,6 +141,8 @@ func TestErrorsGiveThePlace(t *testing.T) {
 		"max-connections: 0":                       "c.yaml:1: max-connections: expected a whole number",
 		"demo: true\ndemo: false":                  "c.yaml:2: demo is already set on line 1",
 		"demo: true\n\tdata: x":                    "c.yaml:2: ",
+		"names:\n\ta: b":                           "line 2 is indented with a tab",
+		"data:\u00a0x\ndemo: true":                 "line 1 has a no-break space",
 		"demo: true\ndata: \xe4":                   "c.yaml:2: this is not UTF-8",
 		"demo: true\n---\ndata: x":                 "c.yaml:2: a second YAML document",
 		"- demo":                                   "c.yaml:1: expected lines",
