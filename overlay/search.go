@@ -108,6 +108,18 @@ func (s *search) prepare() error {
 // quickSearch is how many entries a search may look at before it counts as slow.
 const quickSearch = 256
 
+// termsPerEntry is how many filter terms count as one more entry, so that a
+// search with a wide filter still stops soon for Abandon, Cancel or its time limit.
+const termsPerEntry = 8
+
+func countTerms(m *schema.Matcher) int {
+	n := 1
+	for _, child := range m.Children {
+		n += countTerms(child)
+	}
+	return n
+}
+
 // matching yields the matching entries in order of id, starting at from. Ids
 // never change, so a position in this order outlives any write.
 func (s *search) matching(from backend.ID) iter.Seq[*subject] {
@@ -118,10 +130,12 @@ func (s *search) matching(from backend.ID) iter.Seq[*subject] {
 		}
 		subentries := s.All(s.tx, vocabulary.Subentry)
 		current := subject{Entry: new(backend.Entry)}
-		examined := 0
+		work, cost := 0, 1+countTerms(s.query.Filter)/termsPerEntry
 		for id := candidates.Seek(from); id != 0; id = candidates.Seek(id + 1) {
-			if examined++; examined%quickSearch == 0 && !s.goOn() {
-				return
+			if work += cost; work >= quickSearch {
+				if work = 0; !s.goOn() {
+					return
+				}
 			}
 			// RFC 3672: subentries show only to those who ask, and to a base search.
 			if isSubentry := subentries.Seek(id) == id; isSubentry != s.req.Subentries && (s.req.Subentries || s.query.Scope != schema.ScopeBase) {

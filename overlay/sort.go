@@ -22,7 +22,7 @@ type sortKey struct {
 }
 
 const (
-	maxSortKeys     = 8
+	maxSortKeys     = 16
 	maxSortKeyBytes = 256 // keys travel in paging cookies
 
 	// A key starts with one of these, so that an entry with no value sorts last.
