@@ -2,6 +2,7 @@ package backend
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/ubidir/ubidir/schema"
 )
@@ -35,6 +36,19 @@ func (tx *Tx) Entry(id ID) *Entry {
 		return e
 	}
 	return nil
+}
+
+// Kept is Entry for a Memo: the entry has its name and its own memory, so it can
+// be kept, and read by many goroutines.
+func (tx *Tx) Kept(id ID) *Entry {
+	n := tx.node(id)
+	if n.body == "" {
+		return nil
+	}
+	e := &Entry{ID: id, Parent: n.parent, rdn: strings.Clone(n.rdn)}
+	tx.layout.decodeBody(strings.Clone(n.body), e)
+	tx.Name(e)
+	return e
 }
 
 // Name sets e.DN and returns it.

@@ -26,11 +26,25 @@ func (tx *Tx) childNode(parent ID, rdnNorm string) ID {
 // Find returns the node of that name, or zero. A node need not have an entry:
 // it may be only a name that some value refers to.
 func (tx *Tx) Find(dn schema.DN) ID {
-	id := rootID
+	if suffix := tx.Suffix(); dn.Within(suffix) {
+		return tx.walk(tx.Top(), dn[:len(dn)-len(suffix)])
+	}
+	return tx.walk(rootID, dn)
+}
+
+func (tx *Tx) walk(id ID, dn schema.DN) ID {
 	for i := len(dn) - 1; i >= 0 && id != 0; i-- {
 		id = tx.childNode(id, dn[i].Norm)
 	}
 	return id
+}
+
+// Top returns the node of the suffix, or zero.
+func (tx *Tx) Top() ID {
+	if tx.top == 0 || tx.writes > 0 {
+		tx.top = tx.walk(rootID, tx.Suffix())
+	}
+	return tx.top
 }
 
 // Exists reports whether the node has an entry.

@@ -39,6 +39,9 @@ func (tx *Tx) Candidates(q Query) Set {
 	if found == nil {
 		found = tx.Entries()
 	}
+	if q.Scope == schema.ScopeSub && q.Base == tx.Top() {
+		return found
+	}
 	if found.Estimate() > handful {
 		// Listing the subtree costs a read for each of its branches, and again
 		// for every page. That must stay well below testing the candidates.
@@ -158,12 +161,8 @@ func (tx *Tx) planTrigrams(term *schema.Matcher) Set {
 	return Union(Intersection(sets...), tx.set(b.index(setTrigram, term.Type.Key, longValues)))
 }
 
-// subtree returns the entries in the query's scope, or nil if that is the whole
-// directory or has more than budget branches.
+// subtree returns the entries in the query's scope, or nil if it has more than budget branches.
 func (tx *Tx) subtree(q Query, budget int) Set {
-	if q.Base == tx.Find(tx.Suffix()) {
-		return nil
-	}
 	var b keyBuffer
 	var sets []Set
 	if q.Scope == schema.ScopeSub {

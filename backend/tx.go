@@ -38,6 +38,7 @@ type Tx struct {
 	store  *Store
 	kv     *kv.Txn
 	layout *layout
+	top    ID // see Top
 	dns    dnCache
 
 	backlog backlog
@@ -69,30 +70,3 @@ func (tx *Tx) Suffix() schema.DN { return tx.layout.suffix }
 // Writes counts the changes to entries so far. A caller that goes on after an
 // error can tell by it whether the failed step left anything behind.
 func (tx *Tx) Writes() int { return tx.writes }
-
-// A Memo keeps a value computed from the store until a write changes something
-// that the computation read. The zero Memo is ready for use.
-type Memo[T any] struct{ kept kv.Memo[memoized[T]] }
-
-type memoized[T any] struct {
-	value  T
-	schema *schema.Schema
-}
-
-// Get returns what compute would return in tx. The value is shared, so nobody
-// may change it, and compute must read only through the Tx that it is given.
-func (m *Memo[T]) Get(tx *Tx, compute func(*Tx) T) T {
-	if tx.writes > 0 {
-		return compute(tx)
-	}
-	r := m.kept.Get(tx.kv, func(txn *kv.Txn) memoized[T] {
-		txn.Get([]byte{keySettings}) // the value depends on the layout
-		return memoized[T]{compute(&Tx{store: tx.store, kv: txn, layout: tx.layout}), tx.Schema()}
-	})
-	if r.schema != tx.Schema() {
-		// An equal schema was built again, and types are compared by address.
-		m.kept.Forget()
-		return compute(tx)
-	}
-	return r.value
-}

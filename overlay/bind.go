@@ -39,6 +39,7 @@ func (d *Directory) Bind(ctx context.Context, req BindRequest) (BindResult, erro
 		return BindResult{}, err
 	}
 	result := BindResult{Identity: c.identity}
+	result.Identity.bound = new(backend.Memo[boundAccount])
 	switch left := c.expiry.Sub(c.now); {
 	case c.identity.mustChange:
 		result.Policy.Problem = PasswordMustChange

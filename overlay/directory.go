@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -67,6 +68,7 @@ type Directory struct {
 	guard    *accounts.Guard
 	logins   *login.Engine
 	names    atomic.Pointer[names]
+	scratch  sync.Pool // of *scratch
 }
 
 // names is what is resolved once for each schema.
@@ -110,6 +112,7 @@ func New(store *backend.Store, o Options) (*Directory, error) {
 	if d.access, err = access.NewPolicy(s, suffix, rules); err != nil {
 		return nil, err
 	}
+	d.scratch.New = func() any { return new(scratch) }
 	d.namesOf(s)
 	d.logins = newLoginEngine(o.Login)
 	return d, nil

@@ -9,8 +9,9 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/login"
 )
 
-// An Extension is an extended operation whose request and response are JSON.
-type Extension func(ctx context.Context, who Identity, request string) (response []byte, err error)
+// An Extension is an extended operation whose request and response are JSON. It
+// calls slow, perhaps more than once, before it does anything that may take long.
+type Extension func(ctx context.Context, who Identity, request string, slow func()) (response []byte, err error)
 
 const extensionArc = "2.25.273281945138149336851514993693327407673.3"
 
@@ -40,7 +41,8 @@ func (d *Directory) require(who Identity, roles access.Role, action string) erro
 	})
 }
 
-func (d *Directory) checkExtension(ctx context.Context, who Identity, _ string) ([]byte, error) {
+func (d *Directory) checkExtension(ctx context.Context, who Identity, _ string, slow func()) ([]byte, error) {
+	slow()
 	if err := d.require(who, 0, "run the check; bind as the root DN"); err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/x509"
 	"encoding/json"
+	"errors"
 	"iter"
 	"time"
 
@@ -61,7 +62,7 @@ type loginOperation[Response any] struct {
 
 func (op loginOperation[Response]) extension(d *Directory) Extension {
 	action := "call " + op.name
-	return func(ctx context.Context, who Identity, text string) ([]byte, error) {
+	return func(ctx context.Context, who Identity, text string, slow func()) ([]byte, error) {
 		req, err := login.ParseRequest(text)
 		if err != nil {
 			if refusal := d.require(who, op.roles, action); refusal != nil {
@@ -81,9 +82,14 @@ func (op loginOperation[Response]) extension(d *Directory) Extension {
 				return steps(v.forLogin())
 			}
 			if op.writes {
+				slow()
 				return d.store.Update(ctx, inTransaction)
 			}
-			return d.store.View(inTransaction)
+			err := d.store.View(inTransaction)
+			if errors.Is(err, login.ErrWaiting) {
+				slow()
+			}
+			return err
 		})
 		if err != nil {
 			return nil, err

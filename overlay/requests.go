@@ -3,17 +3,20 @@ package overlay
 import (
 	"time"
 
+	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // An Identity is who a connection has bound as. The zero value is anonymous.
-// It holds no rights: they are looked up afresh for every request.
+// It holds no rights: every request gets those that the account has then.
 type Identity struct {
 	dn   string
 	root bool
 
 	id   uint64
 	uuid string // a new entry can take over the id of a deleted one
+
+	bound *backend.Memo[boundAccount]
 
 	mustChange bool
 }
@@ -48,7 +51,6 @@ const (
 	PasswordExpired     PasswordProblem = 1
 	PasswordMustChange  PasswordProblem = 3
 	PasswordCannotBeSet PasswordProblem = 4
-	PasswordNeedsOld    PasswordProblem = 5
 	PasswordTooWeak     PasswordProblem = 6
 	PasswordTooShort    PasswordProblem = 7
 	PasswordTooYoung    PasswordProblem = 8

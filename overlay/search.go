@@ -19,7 +19,8 @@ func (d *Directory) Search(ctx context.Context, who Identity, req *SearchRequest
 		if err != nil {
 			return err
 		}
-		s := search{view: v, ctx: ctx, req: req}
+		s := search{view: v, ctx: ctx, req: req, scratch: d.scratch.Get().(*scratch)}
+		defer d.scratch.Put(s.scratch)
 		err = s.run(send)
 		result = s.result
 		return err
@@ -27,8 +28,16 @@ func (d *Directory) Search(ctx context.Context, who Identity, req *SearchRequest
 	return result, err
 }
 
+// scratch is the memory that one search leaves to the next.
+type scratch struct {
+	entry      backend.Entry
+	current    subject
+	projection projection
+}
+
 type search struct {
 	*view
+	*scratch
 	ctx    context.Context
 	req    *SearchRequest
 	query  backend.Query
@@ -59,7 +68,7 @@ func (s *search) run(send func(*schema.Entry) error) error {
 	if order != nil {
 		found = s.sorted(order, at)
 	}
-	p := s.project(s.req.Attributes)
+	p := s.projectInto(&s.projection, s.req.Attributes)
 	sent := 0
 	for e := range found {
 		if limit > 0 && at.sent+sent >= limit {
@@ -129,7 +138,8 @@ func (s *search) matching(from backend.ID) iter.Seq[*subject] {
 			candidates = backend.Intersection(backend.SetOf(s.rights.Self()), candidates)
 		}
 		subentries := s.All(s.tx, vocabulary.Subentry)
-		current := subject{Entry: new(backend.Entry)}
+		current := &s.current
+		current.Entry = &s.entry
 		work, cost := 0, 1+countTerms(s.query.Filter)/termsPerEntry
 		for id := candidates.Seek(from); id != 0; id = candidates.Seek(id + 1) {
 			if work += cost; work >= quickSearch {
@@ -145,7 +155,7 @@ func (s *search) matching(from backend.ID) iter.Seq[*subject] {
 				continue
 			}
 			current.Target = s.rights.On(current.Entry)
-			if current.Visible() && s.matches(&current, s.query.Filter) && !yield(&current) {
+			if current.Visible() && s.matches(current, s.query.Filter) && !yield(current) {
 				return
 			}
 		}

@@ -31,7 +31,7 @@ func (d *Directory) rootView(tx *backend.Tx) *view {
 	return &view{names: d.namesOf(tx.Schema()), d: d, tx: tx, rights: access.Root()}
 }
 
-// viewAs looks the account up afresh, so one that was deleted, disabled or taken
+// viewAs goes by the account as it is now, so one that was deleted, disabled or taken
 // out of a group after its bind loses its rights at once.
 func (d *Directory) viewAs(tx *backend.Tx, who Identity) (*view, error) {
 	v, self, err := d.viewForPasswordChange(tx, who)
@@ -50,14 +50,28 @@ func (d *Directory) viewForPasswordChange(tx *backend.Tx, who Identity) (v *view
 	if who.root {
 		return v, nil, nil
 	}
-	if who.id != 0 {
-		self = tx.Entry(backend.ID(who.id))
-		if self == nil || self.Value(v.EntryUUID) != who.uuid || accounts.Validity(v.Vocabulary, self, v.now()) != accounts.Active {
-			return nil, nil, schema.Errorf(gldap.ResultInsufficientAccessRights, "the account that this connection bound as is no longer usable; bind again")
-		}
+	if who.id == 0 {
+		v.rights = d.access.For(tx, v.Vocabulary, nil)
+		return v, nil, nil
 	}
-	v.rights = d.access.For(tx, v.Vocabulary, self)
-	return v, self, nil
+	b := who.bound.Get(tx, func(tx *backend.Tx) (b boundAccount) {
+		if e := tx.Kept(backend.ID(who.id)); e != nil && e.Value(v.EntryUUID) == who.uuid {
+			rights := d.access.For(tx, v.Vocabulary, e)
+			b = boundAccount{e, rights.In(nil)}
+		}
+		return b
+	})
+	if b.entry == nil || accounts.Validity(v.Vocabulary, b.entry, v.now()) != accounts.Active {
+		return nil, nil, schema.Errorf(gldap.ResultInsufficientAccessRights, "the account that this connection bound as is no longer usable; bind again")
+	}
+	v.rights = b.rights.In(tx)
+	return v, b.entry, nil
+}
+
+// A boundAccount is what a connection remembers between requests, until a write touches it.
+type boundAccount struct {
+	entry  *backend.Entry // nil if it is gone
+	rights access.Rights
 }
 
 func (v *view) now() time.Time {
@@ -137,7 +151,7 @@ func (v *view) matches(s *subject, m *schema.Matcher) bool {
 // the entry has it or not, so that a negated filter tells nothing either.
 func (v *view) matchTerm(s *subject, term *schema.Matcher) schema.Truth {
 	var readable func(schema.Description) bool
-	if !v.rights.IsRoot() {
+	if !v.rights.SeesAll() {
 		if term.Type != nil && !s.CanRead(term.Description) {
 			return schema.Undefined
 		}
@@ -160,7 +174,12 @@ type projection struct {
 }
 
 func (v *view) project(attributes []string) *projection {
-	p := &projection{selection: v.Schema.Select(attributes)}
+	return v.projectInto(new(projection), attributes)
+}
+
+// projectInto reuses the memory of p.
+func (v *view) projectInto(p *projection, attributes []string) *projection {
+	p.selection, p.computed = v.Schema.Select(attributes), p.computed[:0]
 	p.allMembers = p.selection.AllOperational() || p.selection.Names(v.Member)
 	for i := range v.computed {
 		if c := &v.computed[i]; p.selection.Wants(c.Description) || c.Type == v.Member && p.allMembers {

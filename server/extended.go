@@ -23,8 +23,8 @@ func extensionTable(handler Handler, options Options) map[string]extension {
 		string(gldap.ExtendedOperationCancel):         {inline, cancelOperation},
 	}
 	for oid, call := range handler.Extensions() {
-		table[oid] = extension{background, answer(func(op *operation) response {
-			value, err := call(op.conn.server.ctx, op.who, op.value)
+		table[oid] = extension{adaptive, answer(func(op *operation) response {
+			value, err := call(op.conn.server.ctx, op.who, op.value, op.handOver)
 			return response{err: err, name: oid, value: value}
 		})}
 	}

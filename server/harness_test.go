@@ -113,7 +113,8 @@ func (f *fake) Schema() (*schema.Schema, time.Time) {
 const oidEcho = "2.999.1"
 
 func (f *fake) Extensions() map[string]overlay.Extension {
-	return map[string]overlay.Extension{oidEcho: func(ctx context.Context, who overlay.Identity, value string) ([]byte, error) {
+	return map[string]overlay.Extension{oidEcho: func(ctx context.Context, who overlay.Identity, value string, slow func()) ([]byte, error) {
+		slow()
 		return []byte(who.DN() + " " + value), f.act(ctx, value)
 	}}
 }

@@ -117,7 +117,7 @@ func storeOperator(ctx context.Context, d *overlay.Directory) operator {
 			found, _ := storeSource(ctx, d).Search(dn, schema.ScopeBase, "(objectClass=*)", "1.1")
 			return len(found) > 0
 		},
-		call: func(oid, request string) ([]byte, error) { return d.Extensions()[oid](ctx, d.Root(), request) },
+		call: func(oid, request string) ([]byte, error) { return d.Extensions()[oid](ctx, d.Root(), request, func() {}) },
 	}
 }
 

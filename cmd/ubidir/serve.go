@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -118,6 +119,11 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		return err
 	}
 	c.log = newLogger(cmd.ErrOrStderr(), c.logFormat, level)
+	if os.Getenv("GOGC") == "" {
+		// Most of the heap is the cache, which costs nothing to trace. So collecting
+		// more often is cheap, and the default would double the cache's memory.
+		debug.SetGCPercent(40)
+	}
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	hangups := make(chan os.Signal, 1)

@@ -110,9 +110,13 @@ func (h *history) touches(keys map[uint64]struct{}, after, upTo uint64) bool {
 		return true
 	}
 	first := sort.Search(len(h.commits), func(i int) bool { return h.commits[i].version > after })
+	budget := 64 * len(keys) // beyond this, computing again is cheaper than looking
 	for _, c := range h.commits[first:] {
 		if c.version > upTo {
 			break
+		}
+		if budget -= len(c.hashes); budget < 0 {
+			return true
 		}
 		for _, hash := range c.hashes {
 			if _, ok := keys[hash]; ok {

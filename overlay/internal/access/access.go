@@ -111,6 +111,13 @@ func (p *Policy) For(tx *backend.Tx, v *vocabulary.Vocabulary, account *backend.
 	return r
 }
 
+// In returns the same rights for another transaction that sees the same account and groups.
+func (r *Rights) In(tx *backend.Tx) Rights {
+	moved := *r
+	moved.tx, moved.lastParent, moved.lastInSessions = tx, 0, false
+	return moved
+}
+
 // IsRoot reports whether the account is the root DN.
 func (r *Rights) IsRoot() bool { return r.root }
 
@@ -123,7 +130,7 @@ func (r *Rights) Has(roles Role) bool { return r.roles&roles != 0 }
 // IsService reports whether the account has a role at all.
 func (r *Rights) IsService() bool { return r.roles != 0 }
 
-// SeesAll reports whether no entry is hidden from the account.
+// SeesAll reports whether no entry or attribute is hidden from the account.
 func (r *Rights) SeesAll() bool {
 	return r.root || len(r.rules) == 0 && r.Has(Management|Authentication)
 }
@@ -265,7 +272,9 @@ func (t *Target) Attribute(a *schema.AttributeType) Level {
 }
 
 // CanRead reports whether the account may read the attribute.
-func (t *Target) CanRead(d schema.Description) bool { return t.Attribute(d.Type) >= Read }
+func (t *Target) CanRead(d schema.Description) bool {
+	return t.rights.SeesAll() || t.Attribute(d.Type) >= Read
+}
 
 // IsOwn reports whether the entry is the account's.
 func (t *Target) IsOwn() bool { return t.own }

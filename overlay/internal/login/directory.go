@@ -21,6 +21,7 @@ import (
 type directory struct {
 	service backend.ID
 	base    string
+	baseID  backend.ID      // of a local base
 	server  external.Server // zero for this directory
 }
 
@@ -32,7 +33,9 @@ func (r *run) directoryOf(e *backend.Entry) (*directory, error) {
 	if service == nil {
 		return nil, err
 	}
-	return r.readDirectory(service)
+	return remember(r, r.config.directories.Of(service.ID), func(r *run) (*directory, error) {
+		return r.readDirectory(r.tx.Kept(service.ID))
+	})
 }
 
 func (r *run) readDirectory(service *backend.Entry) (*directory, error) {
@@ -43,9 +46,11 @@ func (r *run) readDirectory(service *backend.Entry) (*directory, error) {
 	}
 	d := &directory{service: service.ID, base: location.DN}
 	if location.Host == "" {
-		if _, err := r.v.Schema.ParseDN(d.base); err != nil {
+		base, err := r.v.Schema.ParseDN(d.base)
+		if err != nil {
 			return nil, r.misconfigured(service.ID, "correct the URL", "the base in its directory setting is not a DN")
 		}
+		d.baseID = r.tx.Find(base)
 		return d, nil
 	}
 	principal, _ := r.v.Setting(service, "java.naming.security.principal")
@@ -98,7 +103,7 @@ func (r *run) search(d *directory, q external.Query) ([]external.Entry, error) {
 	entries, err := ask(r.calls, &r.calls.searches, search{d.server, q}, func(ctx context.Context) ([]external.Entry, error) {
 		return client.Search(ctx, d.server, q)
 	})
-	if err != nil && !errors.Is(err, errWaiting) {
+	if err != nil && !errors.Is(err, ErrWaiting) {
 		return nil, deny(directoryUnavailable, "%s at %s: %v", r.tx.DN(d.service), d.server.Address, err)
 	}
 	return entries, err
@@ -165,7 +170,7 @@ func (r *run) localAccounts(d *directory, e *backend.Entry) []*account {
 	if kind&^person != 0 || kind == 0 && e.Value(r.v.UID) == "" {
 		return nil
 	}
-	if base, _ := r.v.Schema.ParseDN(d.base); !r.tx.Within(e.ID, r.tx.Find(base)) {
+	if d.service != 0 && !r.tx.Within(e.ID, d.baseID) {
 		return nil
 	}
 	return []*account{{dn: r.tx.Name(e), directory: d, local: e}}

@@ -41,7 +41,7 @@ type Engine struct {
 	compiler
 	rest     *rest.Client
 	external *external.Client
-	groups   backend.Memo[*loginGroups]
+	config   config
 
 	authorizer atomic.Pointer[customerid.Authorizer]
 }
@@ -95,7 +95,7 @@ func (en *Engine) drive(ctx context.Context, req *Request, transact Transact, st
 		err := transact(func(s Snapshot) error {
 			return steps(&run{Engine: en, Snapshot: s, tx: s.Tx, v: s.Vocabulary, req: req, calls: &asked})
 		})
-		if !errors.Is(err, errWaiting) {
+		if !errors.Is(err, ErrWaiting) {
 			return err
 		}
 		if asked.make(ctx); ctx.Err() != nil {
@@ -105,8 +105,8 @@ func (en *Engine) drive(ctx context.Context, req *Request, transact Transact, st
 	return deny(configurationError, "the login needs more than %d calls to other servers", maxRounds)
 }
 
-// errWaiting stops the steps until the calls that they asked for are made.
-var errWaiting = errors.New("waiting for another server")
+// ErrWaiting stops the steps until the calls that they asked for are made.
+var ErrWaiting = errors.New("waiting for another server")
 
 // calls is what one request has asked of other servers.
 type calls struct {
@@ -125,11 +125,11 @@ type answer[T any] struct {
 	err   error
 }
 
-// ask returns the answer for key, or errWaiting after noting the call to make.
+// ask returns the answer for key, or ErrWaiting after noting the call to make.
 func ask[K comparable, T any](c *calls, answers *map[K]*answer[T], key K, call func(context.Context) (T, error)) (T, error) {
 	a := (*answers)[key]
 	if a == nil {
-		if a = (&answer[T]{err: errWaiting}); *answers == nil {
+		if a = (&answer[T]{err: ErrWaiting}); *answers == nil {
 			*answers = map[K]*answer[T]{}
 		}
 		(*answers)[key] = a

@@ -29,7 +29,7 @@ type externalGroup struct {
 
 func (r *run) loginGroups() *loginGroups {
 	v := r.v
-	return r.Engine.groups.Get(r.tx, func(tx *backend.Tx) *loginGroups { return readLoginGroups(tx, v) })
+	return r.config.groups.Get(r.tx, func(tx *backend.Tx) *loginGroups { return readLoginGroups(tx, v) })
 }
 
 func readLoginGroups(tx *backend.Tx, v *vocabulary.Vocabulary) *loginGroups {
@@ -86,7 +86,7 @@ func (r *run) findGroups() error {
 	var waiting error // all rules are tried first, so that their calls are made together
 	for _, group := range known.external {
 		switch in, err := r.isInExternal(group.rule); {
-		case errors.Is(err, errWaiting):
+		case errors.Is(err, ErrWaiting):
 			waiting = err
 		case err != nil:
 			return err
@@ -149,7 +149,12 @@ func (r *run) noteRefusal() {
 	}
 }
 
-func (r *run) isIn(group backend.ID) bool {
-	_, in := slices.BinarySearch(r.groups, group)
-	return in
+// firstOfGroups returns the first of the sorted groups that the person is in, or zero.
+func (r *run) firstOfGroups(groups []backend.ID) backend.ID {
+	for _, group := range r.groups {
+		if _, listed := slices.BinarySearch(groups, group); listed {
+			return group
+		}
+	}
+	return 0
 }

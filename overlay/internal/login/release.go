@@ -100,18 +100,14 @@ func (r *releaser) eidm(text string) (values []string, err error) {
 }
 
 func (r *releaser) itemApplies(item *backend.Entry) bool {
-	groups := r.tx.Targets(item.ID, r.v.GroupDN)
-	first := groups.Seek(1)
-	group := first
-	for group != 0 && !r.isIn(group) {
-		group = groups.Seek(group + 1)
-	}
+	groups := r.targets(item, r.v.GroupDN)
+	group := r.firstOfGroups(groups)
 	scopes := policy.Scopes(item.Values(r.v.NameValue))
 	switch {
-	case first == 0:
+	case len(groups) == 0:
 		r.note("policy: %s does not apply: it names no group", item)
 	case group == 0:
-		r.note("policy: %s does not apply: the person is not in %s", item, first)
+		r.note("policy: %s does not apply: the person is not in %s", item, groups[0])
 	case len(scopes) > 0 && !isOAuth(r.v, r.application):
 		r.note("policy: %s does not apply: it has a scope, and the application's type is not %s", item, oauthType)
 	case len(scopes) > 0 && !slices.ContainsFunc(scopes, func(scope string) bool { return slices.Contains(r.req.Scopes, scope) }):
@@ -133,7 +129,7 @@ func (r *releaser) releaseItem(item *backend.Entry) error {
 			return r.badRule(item.ID, r.v.AttributeValue, err)
 		}
 		result, err := r.evaluate(r.value)
-		if _, isDenial := errors.AsType[*denial](err); isDenial || errors.Is(err, errWaiting) {
+		if _, isDenial := errors.AsType[*denial](err); isDenial || errors.Is(err, ErrWaiting) {
 			return err
 		}
 		if err != nil {

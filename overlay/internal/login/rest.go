@@ -41,7 +41,7 @@ func (r *run) mapByREST(m mapper) ([]*account, error) {
 
 	client := r.rest
 	reply, err := ask(r.calls, &r.calls.replies, url, func(ctx context.Context) (*rest.Reply, error) { return client.Get(ctx, url) })
-	if errors.Is(err, errWaiting) {
+	if errors.Is(err, ErrWaiting) {
 		return nil, err
 	}
 	if err != nil {

@@ -228,15 +228,13 @@ func (r *run) admit() error {
 	if err != nil {
 		return err
 	}
-	for group := range backend.Each(r.tx.Targets(app.ID, r.v.AllowAccess)) {
-		if r.isIn(group) {
-			r.note("access: %s admits the group %s", app, group)
-			if err := r.release(policyEntry); err != nil {
-				return err
-			}
-			r.conclude(granted, "the person may enter the application")
-			return nil
+	if group := r.firstOfGroups(r.targets(app, r.v.AllowAccess)); group != 0 {
+		r.note("access: %s admits the group %s", app, group)
+		if err := r.release(policyEntry); err != nil {
+			return err
 		}
+		r.conclude(granted, "the person may enter the application")
+		return nil
 	}
 	r.noteRefusal()
 	if !r.unlinked {
@@ -251,47 +249,4 @@ func (r *run) admit() error {
 		}
 	}
 	return deny(federationMissing, "this identity is not linked to an account, and %s has no FederationManager.TemplateName to offer linking", r.tx.Name(app))
-}
-
-// follow returns the one entry of a kind that a DN attribute of e names, or nil
-// if e has no such attribute. A reference that leads nowhere denies.
-func (r *run) follow(e *backend.Entry, t *schema.AttributeType, kind vocabulary.Kind) (*backend.Entry, error) {
-	targets := r.tx.Targets(e.ID, t)
-	id := targets.Seek(1)
-	switch target := r.tx.Entry(id); {
-	case id == 0:
-		return nil, nil
-	case targets.Seek(id+1) != 0:
-		return nil, r.misconfigured(e.ID, "keep only one", "%s has several values", t.Name)
-	case target == nil:
-		return nil, r.misconfigured(e.ID, "", "%s names %s, which does not exist", t.Name, r.tx.DN(id))
-	case !r.v.Is(target, kind):
-		return nil, r.misconfigured(e.ID, "correct the value", "%s names %s, which is not a %s", t.Name, r.tx.DN(id), r.v.ClassName(kind))
-	default:
-		return target, nil
-	}
-}
-
-// children returns the enabled entries of the kinds below parent, in order of name.
-func (r *run) children(parent *backend.Entry, kinds vocabulary.Kind) []*backend.Entry {
-	type named struct {
-		name  string
-		entry *backend.Entry
-	}
-	var found []named
-	for id := range backend.Each(r.tx.Children(parent.ID)) {
-		switch e := r.tx.Entry(id); {
-		case !r.v.Is(e, kinds):
-		case !r.v.IsEnabled(e):
-			r.note("%s is disabled, and skipped", e)
-		default:
-			found = append(found, named{r.tx.RDN(e).Norm, e})
-		}
-	}
-	slices.SortFunc(found, func(a, b named) int { return strings.Compare(a.name, b.name) })
-	entries := make([]*backend.Entry, len(found))
-	for i := range found {
-		entries[i] = found[i].entry
-	}
-	return entries
 }
