@@ -20,11 +20,11 @@ import (
 )
 
 type options struct {
-	binary, only string
-	users, large int
-	rounds       int
-	round        time.Duration
-	alone        bool
+	binary, only  string
+	users, large  int
+	rounds        int
+	round, warmUp time.Duration
+	alone         bool
 }
 
 func main() {
@@ -35,6 +35,7 @@ func main() {
 	flag.IntVar(&o.large, "large", 1_000_000, "users in the second run, of ubidir alone; 0 leaves it out")
 	flag.IntVar(&o.rounds, "rounds", 3, "measured rounds of each workload")
 	flag.DurationVar(&o.round, "round", 2*time.Second, "length of a round")
+	flag.DurationVar(&o.warmUp, "warm-up", 4*time.Second, "how long each workload runs before it is measured")
 	flag.BoolVar(&o.alone, "alone", false, "leave slapd out")
 	flag.Parse()
 	runtime.GOMAXPROCS(1) // more would spend the servers' processors on looking for work

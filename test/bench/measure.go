@@ -89,24 +89,34 @@ func (c *connection) play(scripts [][]call, until time.Time) (times []time.Durat
 	return times, nil
 }
 
+// warmUp finds the rate, and gives the server's caches time to fill.
+func (dr *driver) warmUp(o options) error {
+	for start := time.Now(); time.Since(start) < o.warmUp; {
+		if _, err := dr.round(min(o.round, o.warmUp)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // compare gives the targets rounds in turn, so that a noisy moment hits them
 // alike, and returns each one's median round.
 func compare(w workload, data dataset, o options, targets ...target) ([]sample, error) {
-	const warmUps = 2 // the first only finds the rate
 	rounds := make([][]sample, len(targets))
 	drivers := make([]driver, len(targets))
-	for round := range warmUps + o.rounds {
-		for i, t := range targets {
-			if round == 0 {
-				drivers[i] = driver{workload: w, target: t, data: data, random: rand.New(rand.NewPCG(1, uint64(i)))}
-			}
+	for i, t := range targets {
+		drivers[i] = driver{workload: w, target: t, data: data, random: rand.New(rand.NewPCG(1, uint64(i)))}
+		if err := drivers[i].warmUp(o); err != nil {
+			return nil, err
+		}
+	}
+	for range o.rounds {
+		for i := range drivers {
 			s, err := drivers[i].round(o.round)
 			if err != nil {
 				return nil, err
 			}
-			if round >= warmUps {
-				rounds[i] = append(rounds[i], s)
-			}
+			rounds[i] = append(rounds[i], s)
 		}
 	}
 	medians := make([]sample, len(targets))

@@ -6,7 +6,7 @@ import (
 )
 
 // A cache holds the newest values of keys, absent ones included, within a byte
-// budget. Items lie side by side in large blocks and are found through a map of
+// budget. Items lie side by side in large blocks and are found through a table of
 // integers, so the garbage collector has nothing to trace however many there
 // are. Bytes in a block never change, so a hit needs no copy.
 //
@@ -17,10 +17,10 @@ type cache [64]shard
 
 type shard struct {
 	mu        sync.Mutex
-	index     map[uint64]place // by the key's hash
-	blocks    [][]byte         // oldest first; the last is being filled
-	dropped   uint32           // how many blocks came before blocks[0]
-	live      int              // bytes of the items in index
+	index     cacheIndex
+	blocks    [][]byte // oldest first; the last is being filled
+	dropped   uint32   // how many blocks came before blocks[0]
+	live      int      // bytes of the items in index
 	lastWrite uint64
 	budget    int
 }
@@ -36,14 +36,12 @@ const (
 	itemHeader   = 22
 
 	blocksPerShard = 16
-	indexOverhead  = 32
 )
 
 func newCache(bytes int64) *cache {
 	c := new(cache)
 	for i := range c {
 		c[i].budget = int(bytes / int64(len(c)))
-		c[i].index = map[uint64]place{}
 	}
 	return c
 }
@@ -56,7 +54,7 @@ func (c *cache) lock(hash uint64) *shard {
 
 func (c *cache) get(hash uint64, key []byte, version uint64) (string, bool) {
 	s := c.lock(hash)
-	at, ok := s.index[hash]
+	at, ok := s.index.get(hash)
 	if !ok {
 		s.mu.Unlock()
 		return "", false
@@ -95,7 +93,7 @@ func (c *cache) update(hash uint64, key, value string, version uint64) {
 func (c *cache) clear(version uint64) {
 	for i := range c {
 		s := c.lock(uint64(i))
-		s.index, s.blocks, s.live, s.lastWrite = map[uint64]place{}, nil, 0, version
+		s.index, s.blocks, s.live, s.lastWrite = cacheIndex{}, nil, 0, version
 		s.mu.Unlock()
 	}
 }
@@ -111,9 +109,9 @@ func firstItem(b []byte) []byte {
 func (s *shard) blockSize() int { return max(s.budget/blocksPerShard, 256) }
 
 func (s *shard) remove(hash uint64) {
-	if at, ok := s.index[hash]; ok {
-		s.live -= len(s.item(at))
-		delete(s.index, hash)
+	if at, found := s.index.find(hash); found {
+		s.live -= len(s.item(s.index.slots[at].place))
+		s.index.free(at)
 	}
 }
 
@@ -137,7 +135,7 @@ func (s *shard) put(hash uint64, key, value string) {
 	}
 }
 
-func (s *shard) overhead() int { return len(s.index) * indexOverhead }
+func (s *shard) overhead() int { return len(s.index.slots) * slotSize }
 
 func (s *shard) allocate(hash uint64, size int) []byte {
 	last := len(s.blocks) - 1
@@ -147,7 +145,7 @@ func (s *shard) allocate(hash uint64, size int) []byte {
 	}
 	offset := len(s.blocks[last])
 	s.blocks[last] = s.blocks[last][:offset+size]
-	s.index[hash] = place{s.dropped + uint32(last), uint32(offset)}
+	s.index.add(hash, place{s.dropped + uint32(last), uint32(offset)})
 	s.live += size
 	return s.blocks[last][offset:]
 }
@@ -157,7 +155,7 @@ func (s *shard) dropOldest(keepLive bool) {
 	for offset := 0; offset < len(block); {
 		item := firstItem(block[offset:])
 		hash := binary.LittleEndian.Uint64(item[itemHash:])
-		if at, ok := s.index[hash]; ok && at == (place{s.dropped, uint32(offset)}) {
+		if at, ok := s.index.get(hash); ok && at == (place{s.dropped, uint32(offset)}) {
 			s.remove(hash)
 			if keepLive {
 				copy(s.allocate(hash, len(item)), item)

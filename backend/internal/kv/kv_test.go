@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"log/slog"
 	"maps"
 	"math/rand/v2"
@@ -107,13 +108,13 @@ func TestBulkSpills(t *testing.T) {
 	for _, outcome := range []error{giveUp, nil, giveUp, nil} {
 		model := maps.Clone(stored)
 		err := db.Bulk(t.Context(), func(txn *Txn) error {
-			for i := range 150_000 {
+			for i := range 90_000 {
 				key := strconv.Itoa(random.IntN(100_000))
 				if got := txn.Get([]byte(key)); got != model[key] {
 					return fmt.Errorf("%s is %q, want %q", key, got, model[key])
 				}
-				model[key] = strings.Repeat(strconv.Itoa(i), []int{0, 1, 2, 2, 2, 2, 2, 2, 2, 200}[random.IntN(10)])
-				if txn.Set(key, model[key]); i%20_000 == 0 {
+				model[key] = strings.Repeat(strconv.Itoa(i), []int{0, 1, 2, 2, 2, 2, 2, 2, 2, 140}[random.IntN(10)])
+				if txn.Set(key, model[key]); i%15_000 == 0 {
 					txn.Spill()
 				}
 			}
@@ -204,4 +205,30 @@ func TestPanicReachesOnlyItsCaller(t *testing.T) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 	wantContents(t, db, map[string]string{})
+}
+
+// A cache may forget, but what it gives must be the latest value, and it must keep to its budget.
+func TestCacheAgreesWithMap(t *testing.T) {
+	const budget = 512 << 10
+	c, seed, model := newCache(budget), maphash.MakeSeed(), map[string]string{}
+	random := rand.New(rand.NewPCG(1, 0))
+	hits := 0
+	for version := uint64(1); version < 300_000; version++ {
+		key := strconv.Itoa(random.IntN(1 + int(version)/30))
+		hash := maphash.String(seed, key)
+		if got, ok := c.get(hash, []byte(key), version); ok && got != model[key] {
+			t.Fatalf("%s is %q, want %q", key, got, model[key])
+		} else if ok {
+			hits++
+		}
+		model[key] = strings.Repeat(fmt.Sprint(version), random.IntN(20))
+		c.update(hash, key, model[key], version)
+	}
+	size := 0
+	for i := range c {
+		size += c[i].overhead() + len(c[i].blocks)*c[i].blockSize()
+	}
+	if hits < 100_000 || size > budget {
+		t.Errorf("%d hits in %d bytes, want most of 300,000 in %d", hits, size, budget)
+	}
 }

@@ -79,24 +79,18 @@ func Root() Rights { return Rights{root: true, roles: Management | Authenticatio
 // For returns the rights of an account, or of anonymous if it is nil.
 func (p *Policy) For(tx *backend.Tx, v *vocabulary.Vocabulary, account *backend.Entry) Rights {
 	r := Rights{tx: tx, v: v, state: p.state.Get(tx, func(tx *backend.Tx) *state { return p.load(tx, v) })}
-	var room [8]backend.ID
-	groups := room[:0]
+	var groups []backend.ID
 	if account != nil {
-		r.self = account.ID
+		r.self, r.roles = account.ID, r.state.roles[account.ID]
 		if v.Is(account, vocabulary.Application) {
-			r.roles = Reader
-		}
-		groups = slices.AppendSeq(groups, backend.Each(tx.Sources(account.ID, v.Member)))
-		if len(r.state.rules) > 0 {
-			groups = slices.AppendSeq(groups, backend.Each(tx.Sources(account.ID, v.UniqueMember)))
-			groups = slices.AppendSeq(groups, backend.Each(tx.Targets(account.ID, v.StaticMemberOf)))
+			r.roles |= Reader
 		}
 	}
-	for i, group := range r.state.groups {
-		// A group lists itself when it is empty, which grants nothing.
-		if group != r.self && slices.Contains(groups, group) && tx.Sources(r.self, v.Member).Seek(group) == group {
-			r.roles |= 1 << i
-		}
+	if account != nil && len(r.state.rules) > 0 {
+		static := backend.Union(tx.Sources(r.self, v.Member), tx.Sources(r.self, v.UniqueMember), tx.Targets(r.self, v.StaticMemberOf))
+		groups = slices.Collect(backend.Each(static))
+	}
+	for i := range roleGroups {
 		if r.roles&(1<<i) != 0 {
 			for row := range table {
 				r.levels[row] = max(r.levels[row], table[row][i])

@@ -91,15 +91,20 @@ func NewPolicy(s *schema.Schema, suffix schema.DN, rules []Rule) (*Policy, error
 
 // state is what a policy needs from the store, for any account.
 type state struct {
-	groups        [len(roleGroups)]backend.ID
+	roles         map[backend.ID]Role // of the members of roleGroups
 	sessionStores []backend.ID
 	rules         []rule
 }
 
 func (p *Policy) load(tx *backend.Tx, v *vocabulary.Vocabulary) *state {
-	s := &state{sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
+	s := &state{roles: map[backend.ID]Role{}, sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
 	for i, name := range roleGroups {
-		s.groups[i] = v.System(tx, name)
+		group := v.System(tx, name)
+		for member := range backend.Each(tx.Targets(group, v.Member)) {
+			if member != group { // a group lists itself when it is empty, which grants nothing
+				s.roles[member] |= 1 << i
+			}
+		}
 	}
 	for _, r := range p.rules {
 		parsed, who, err := r.parse(v.Schema)
