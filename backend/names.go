@@ -18,6 +18,21 @@ func (tx *Tx) node(id ID) node {
 	return decodeNode(tx.kv.Get(b.of(keyNode, id)))
 }
 
+// An ancestor is a node above entries. A request reads the same few again and again.
+type ancestor struct {
+	id, parent ID
+	rdn        string
+}
+
+func (tx *Tx) ancestor(id ID) *ancestor {
+	a := &tx.ancestors[id%ID(len(tx.ancestors))]
+	if a.id != id || tx.writes > 0 {
+		n := tx.node(id)
+		*a = ancestor{id, n.parent, n.rdn}
+	}
+	return a
+}
+
 func (tx *Tx) childNode(parent ID, rdnNorm string) ID {
 	var b keyBuffer
 	return decodeID(tx.kv.Get(b.name(parent, rdnNorm)))
@@ -62,7 +77,12 @@ func (tx *Tx) Lookup(dn schema.DN) ID {
 func (tx *Tx) Child(parent ID, rdnNorm string) ID { return tx.childNode(parent, rdnNorm) }
 
 // Parent returns the node above id, or zero at the root.
-func (tx *Tx) Parent(id ID) ID { return tx.node(id).parent }
+func (tx *Tx) Parent(id ID) ID {
+	if id <= rootID {
+		return 0
+	}
+	return tx.ancestor(id).parent
+}
 
 // Children returns the entries directly below id.
 func (tx *Tx) Children(id ID) Set {
@@ -109,7 +129,7 @@ func (tx *Tx) parentDN(id ID) string {
 		var room [256]byte
 		b := room[:0]
 		for at := id; at > rootID; {
-			n := tx.node(at)
+			n := tx.ancestor(at)
 			b, at = append(append(b, ','), n.rdn...), n.parent
 		}
 		dn = string(b[1:])

@@ -17,10 +17,7 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
-const (
-	defaultSuffix     = "cn=Ubilogin,dc=localhost"
-	defaultCacheBytes = 128 << 20
-)
+const defaultSuffix = "cn=Ubilogin,dc=localhost"
 
 // Options configure Open. The store remembers Suffix, Schema, Names and
 // Indexes, and an empty one means "as remembered".
@@ -34,6 +31,7 @@ type Options struct {
 	// Indexes lists "equality" and "substring" by attribute, beyond the built-in indexes.
 	Indexes map[string][]string
 
+	// CacheBytes defaults to half the size of the store, from 96 to 352 MiB.
 	CacheBytes int64
 	// MustExist makes Open return ErrNoStore instead of creating one.
 	MustExist bool
@@ -59,9 +57,6 @@ func Open(o Options) (*Store, error) {
 	if o.Logger == nil {
 		o.Logger = slog.New(slog.DiscardHandler)
 	}
-	if o.CacheBytes == 0 {
-		o.CacheBytes = defaultCacheBytes
-	}
 	folder, err := openFolder(o.Dir, o.MustExist)
 	if err != nil {
 		return nil, err
@@ -79,6 +74,13 @@ func Open(o Options) (*Store, error) {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+// Warm fills the cache in the background with what most requests start from.
+func (s *Store) Warm() {
+	var b keyBuffer
+	s.db.Warm(string(keyName), string(b.index(setEqual, "uid", "")), string(setSources),
+		string(b.index(setEqual, "ubidirnameidvalue", "")), string(keyNode))
 }
 
 // Close waits for open transactions and releases the store.

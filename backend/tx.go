@@ -35,11 +35,12 @@ func Intersection(sets ...Set) Set { return idset.And(sets...) }
 //
 // Reads return no error: one that fails ends the transaction at once.
 type Tx struct {
-	store  *Store
-	kv     *kv.Txn
-	layout *layout
-	top    ID // see Top
-	dns    dnCache
+	store     *Store
+	kv        *kv.Txn
+	layout    *layout
+	top       ID // see Top
+	ancestors [8]ancestor
+	dns       dnCache
 
 	backlog backlog
 	writes  int

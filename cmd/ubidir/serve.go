@@ -122,7 +122,7 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	if os.Getenv("GOGC") == "" {
 		// Most of the heap is the cache, which costs nothing to trace. So collecting
 		// more often is cheap, and the default would double the cache's memory.
-		debug.SetGCPercent(40)
+		debug.SetGCPercent(25)
 	}
 	ctx, stop := untilSignal(cmd)
 	defer stop()
@@ -185,6 +185,7 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		return interrupted(err)
 	}
 
+	store.Warm()
 	srv := server.New(d, server.Options{
 		Limits: c.limits, TLS: c.certificate.config(), RequireTLS: c.requireTLS, Version: buildVersion(), Logger: c.log,
 	})

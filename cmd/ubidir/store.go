@@ -22,12 +22,12 @@ type storeFlags struct {
 }
 
 func (f *storeFlags) register(flags *pflag.FlagSet) {
-	f.data, f.cacheBytes = "./ubidir-data", 128<<20
+	f.data = "./ubidir-data"
 	flags.Var(settings.Folder(&f.data), "data", "folder of the store")
 	flags.Var(settings.Text(&f.suffix, "DN", nil), "suffix", "suffix of a new store, which remembers it (default cn=Ubilogin,dc=localhost)")
 	flags.Var(settings.FileNames(&f.schemaFiles), "schema", "schema file to load, which the store remembers; repeat for several")
 	flags.Var(settings.Text(&f.rootDN, "DN", nil), "root-dn", "account that may do anything (default uid=System,ou=System,<suffix>)")
-	flags.Var(settings.Size(&f.cacheBytes), "cache", "memory for cached names and entries")
+	flags.Var(settings.Size(&f.cacheBytes), "cache", "memory for cached names and entries (default half the store, from 96MiB to 352MiB)")
 }
 
 // A storeUse says what a command may do to the store by opening it.

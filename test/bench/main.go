@@ -20,17 +20,18 @@ import (
 )
 
 type options struct {
-	binary, only  string
-	users, large  int
-	rounds        int
-	round, warmUp time.Duration
-	alone         bool
+	binary, only, keep string
+	users, large       int
+	rounds             int
+	round, warmUp      time.Duration
+	alone              bool
 }
 
 func main() {
 	var o options
 	flag.StringVar(&o.binary, "binary", "bin/ubidir", "the ubidir to measure")
 	flag.StringVar(&o.only, "only", "", "workloads to run, separated by commas (default all)")
+	flag.StringVar(&o.keep, "keep", "", "keep ubidir's data in this folder, and use it again; for tuning, and implies -alone")
 	flag.IntVar(&o.users, "users", 100_000, "users in the comparison")
 	flag.IntVar(&o.large, "large", 1_000_000, "users in the second run, of ubidir alone; 0 leaves it out")
 	flag.IntVar(&o.rounds, "rounds", 3, "measured rounds of each workload")
@@ -38,6 +39,7 @@ func main() {
 	flag.DurationVar(&o.warmUp, "warm-up", 4*time.Second, "how long each workload runs before it is measured")
 	flag.BoolVar(&o.alone, "alone", false, "leave slapd out")
 	flag.Parse()
+	o.alone = o.alone || o.keep != ""
 	runtime.GOMAXPROCS(1) // more would spend the servers' processors on looking for work
 	debug.SetGCPercent(400)
 	if err := run(o); err != nil {
@@ -105,6 +107,9 @@ func measure(o options, data dataset, dir string, list []workload, compared bool
 			err = errors.Join(err, peer.Close())
 		}
 	}()
+	if o.keep != "" {
+		s.ours.dir, s.ours.password = filepath.Join(o.keep, fmt.Sprint(data.users)), "for-the-benchmark"
+	}
 	if err := s.startOurs(); err != nil {
 		return s, err
 	}
@@ -124,7 +129,13 @@ func measure(o options, data dataset, dir string, list []workload, compared bool
 
 func (s *site) startOurs() (err error) {
 	file, logins := filepath.Join(s.dir, "data.ldif"), filepath.Join(s.dir, "logins.ldif")
-	err = errors.Join(os.Mkdir(s.dir, 0o700),
+	if err := os.Mkdir(s.dir, 0o700); err != nil {
+		return err
+	}
+	if _, err := os.Stat(s.ours.dir); err == nil {
+		return s.ours.start()
+	}
+	err = errors.Join(
 		writeFile(file, func(w *bufio.Writer) { s.data.write(w, false) }),
 		writeFile(logins, func(w *bufio.Writer) { s.data.writeLogins(w, s.ours.password) }))
 	if err != nil {

@@ -77,6 +77,20 @@ func (c *cache) fill(hash uint64, key, value string, version uint64) {
 	}
 }
 
+// offer is fill for a value that nobody has asked for yet. It reports false, and
+// takes nothing, once that would soon push out something else.
+func (c *cache) offer(hash uint64, key, value string, version uint64) bool {
+	s := c.lock(hash)
+	defer s.mu.Unlock()
+	if s.overhead()+s.live > s.budget*7/8 {
+		return false
+	}
+	if _, known := s.index.find(hash); !known && s.lastWrite <= version {
+		s.put(hash, key, value)
+	}
+	return true
+}
+
 // update records a value that was committed at version.
 func (c *cache) update(hash uint64, key, value string, version uint64) {
 	s := c.lock(hash)

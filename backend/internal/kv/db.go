@@ -7,6 +7,7 @@
 package kv
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/maphash"
@@ -26,7 +27,7 @@ var ErrClosed = errors.New("the store is closed")
 // Options configure Open.
 type Options struct {
 	Dir        string
-	CacheBytes int64
+	CacheBytes int64 // zero lets the size of the store decide
 	Logger     *slog.Logger
 }
 
@@ -75,7 +76,7 @@ func Open(o Options) (*DB, error) {
 		dir:      o.Dir,
 		log:      o.Logger,
 		seed:     maphash.MakeSeed(),
-		cache:    newCache(o.CacheBytes),
+		cache:    newCache(cmp.Or(o.CacheBytes, cacheSizeFor(b))),
 		written:  b.MaxVersion(),
 		requests: make(chan *request, maxGroup),
 		stop:     make(chan struct{}),
@@ -93,7 +94,7 @@ func badgerOptions(o Options) badger.Options {
 	settings := badger.DefaultOptions(o.Dir)
 	settings.TableSizeMultiplier = 1 // a table is built in memory, so all stay small
 	return settings.
-		WithBaseTableSize(8 << 20).
+		WithBaseTableSize(4 << 20).
 		WithLogger(badgerLog{o.Logger}).
 		WithSyncWrites(true).
 		WithDetectConflicts(false). // there is one writer

@@ -52,26 +52,39 @@ func (db *DB) writeTables(changes iter.Seq2[string, string]) error {
 	if err := writer.Prepare(); err != nil {
 		return err
 	}
-	buffer := z.NewBuffer(2<<20, "load")
-	defer func() { _ = buffer.Release() }() // it fails only for a mapped file
+	if err := feed(writer, changes); err != nil {
+		return err
+	}
+	flushed = true
+	return writer.Flush()
+}
+
+// feed fills one buffer while Badger takes the other.
+func feed(writer *badger.StreamWriter, changes iter.Seq2[string, string]) (err error) {
+	filling, taken := z.NewBuffer(2<<20, "load"), z.NewBuffer(2<<20, "load")
+	done := make(chan error, 1)
+	done <- nil
+	defer func() { err = errors.Join(err, <-done, filling.Release(), taken.Release()) }()
+	send := func() error {
+		err := <-done
+		taken.Reset()
+		filling, taken = taken, filling
+		go func(full *z.Buffer) { done <- writer.Write(full) }(taken)
+		return err
+	}
 	kv := &pb.KV{Version: 1}
 	for key, value := range changes {
 		if value == "" {
 			continue
 		}
 		kv.Key, kv.Value = bytesOf(key), bytesOf(value)
-		if badger.KVToBuffer(kv, buffer); buffer.LenNoPadding() > 1<<20 {
-			if err := writer.Write(buffer); err != nil {
+		if badger.KVToBuffer(kv, filling); filling.LenNoPadding() > 1<<20 {
+			if err := send(); err != nil {
 				return err
 			}
-			buffer.Reset()
 		}
 	}
-	if err := writer.Write(buffer); err != nil {
-		return err
-	}
-	flushed = true
-	return writer.Flush()
+	return send()
 }
 
 // undoLoad empties the folder if a crash cut a load short.

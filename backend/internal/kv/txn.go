@@ -129,7 +129,9 @@ func (t *Txn) Size() int { return t.size }
 
 // Scan yields the keys with the prefix, and their values, in order. It does not
 // see the transaction's own changes.
-func (t *Txn) Scan(prefix string) iter.Seq2[string, string] {
+func (t *Txn) Scan(prefix string) iter.Seq2[string, string] { return t.scanFrom(prefix, prefix) }
+
+func (t *Txn) scanFrom(prefix, from string) iter.Seq2[string, string] {
 	return func(yield func(key, value string) bool) {
 		if t.version == 0 {
 			return
@@ -138,7 +140,7 @@ func (t *Txn) Scan(prefix string) iter.Seq2[string, string] {
 		defer txn.Discard()
 		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
 		defer it.Close()
-		for it.Rewind(); it.Valid(); it.Next() {
+		for it.Seek([]byte(from)); it.Valid(); it.Next() {
 			if key := string(it.Item().Key()); key != unfinishedKey && !yield(key, valueOf(it.Item())) {
 				return
 			}
