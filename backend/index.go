@@ -19,12 +19,21 @@ const (
 	substringIndexes = "cn sn uid mail mobile description ubiloginMemberURL"
 )
 
-// A value longer than this is not cut into trigrams. It is a candidate for
-// every substring search of its attribute instead.
+// Two kinds of value are not cut into trigrams, but put in one set each, under a
+// trigram that stands for them.
 const (
+	// A long value is a candidate for every substring search of its attribute.
 	maxTrigramValue = 512
-	longValues      = "\x03\x03\x03" // stands for the trigram of those
+	longValues      = "\x03\x03\x03"
+
+	// A hexadecimal id longer than a UUID names an SSO session or a link, and its
+	// trigrams would be most of the cost of writing one. It is a candidate for
+	// the searches that ask for nothing but hexadecimal digits.
+	maxTrigramID = 36
+	hexValues    = "\x02\x02\x02"
 )
+
+func isHex(text string) bool { return strings.Trim(text, "0123456789abcdefABCDEF_-\x02\x03") == "" }
 
 func checkIndexes(s *schema.Schema, indexes map[string][]string) error {
 	for name, kinds := range indexes {
@@ -159,6 +168,10 @@ func (l *layout) classKeys(names []string, b *keyBuffer, visit func(key []byte))
 func trigramKeys(prefix []byte, form string, visit func(key []byte)) {
 	if len(form) > maxTrigramValue {
 		visit(append(prefix, longValues...))
+		return
+	}
+	if len(form) > maxTrigramID && isHex(form) {
+		visit(append(prefix, hexValues...))
 		return
 	}
 	var room [maxTrigramValue + 2]byte

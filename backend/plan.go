@@ -1,6 +1,8 @@
 package backend
 
 import (
+	"strings"
+
 	"github.com/ubidir/ubidir/backend/internal/idset"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -158,7 +160,11 @@ func (tx *Tx) planTrigrams(term *schema.Matcher) Set {
 	if len(sets) == 0 {
 		return nil
 	}
-	return Union(Intersection(sets...), tx.set(b.index(setTrigram, term.Type.Key, longValues)))
+	found := Union(Intersection(sets...), tx.set(b.index(setTrigram, term.Type.Key, longValues)))
+	if isHex(strings.Join(term.Fragments(), "")) {
+		return Union(found, tx.set(b.index(setTrigram, term.Type.Key, hexValues)))
+	}
+	return found
 }
 
 // subtree returns the entries in the query's scope, or nil if it has more than budget branches.
