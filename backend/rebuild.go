@@ -20,15 +20,20 @@ func (tx *Tx) adopt(wanted *layout) error {
 		start()
 		return nil
 	}
+	// Another node may have got here first.
+	switch current := tx.store.layoutAt(tx.kv); {
+	case !current.suffix.Equal(wanted.suffix):
+		return fmt.Errorf("the directory has the suffix %q, not %q; leave --suffix out", current.Suffix, wanted.Suffix)
+	case current.Definition == wanted.Definition:
+		tx.layout = current
+		return nil
+	}
 	tx.store.log.Info("the schema or the indexes have changed; rebuilding the store")
 	return tx.store.db.View(func(txn *kv.Txn) error {
 		old := tx.store.begin(txn)
-		for key := range txn.Scan("") {
-			if key != string(keyLastID) {
-				tx.kv.Set(key, "")
-				tx.relieve()
-			}
-		}
+		lastID := txn.Get([]byte{keyLastID})
+		tx.kv.Clear()
+		tx.kv.Set(string(keyLastID), lastID) // so an id that a connection holds names nobody else
 		start()
 		for id := range old.Tree(old.Lookup(old.Suffix())) {
 			e := old.Whole(id)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/jimlambrt/gldap"
 
+	"github.com/ubidir/ubidir/backend/internal/cluster"
 	"github.com/ubidir/ubidir/backend/internal/kv"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -38,12 +39,15 @@ type Options struct {
 	// Tentative leaves the settings to the first Bulk that commits, so that a
 	// failed import changes nothing. Only Bulk may be used until then.
 	Tentative bool
-	Logger    *slog.Logger
+	// Cluster, if set, makes the store a node of one.
+	Cluster *Cluster
+	Logger  *slog.Logger
 }
 
 // A Store is an open directory store. It is safe for concurrent use.
 type Store struct {
 	db     *kv.DB
+	node   *cluster.Node // nil for a single node
 	folder *folder
 	log    *slog.Logger
 
@@ -53,7 +57,7 @@ type Store struct {
 
 // Open opens the store in o.Dir, or creates it. If the schema or the indexes
 // have changed, it rebuilds the store for them first, atomically.
-func Open(o Options) (*Store, error) {
+func Open(ctx context.Context, o Options) (*Store, error) {
 	if o.Logger == nil {
 		o.Logger = slog.New(slog.DiscardHandler)
 	}
@@ -66,9 +70,11 @@ func Open(o Options) (*Store, error) {
 		return nil, errors.Join(fmt.Errorf("cannot open the store in %s: %w", o.Dir, err), folder.close())
 	}
 	s := &Store{db: db, folder: folder, log: o.Logger}
-	err = s.db.View(func(txn *kv.Txn) error { return s.plan(txn, o) })
+	if err = s.join(ctx, o); err == nil {
+		err = s.db.View(func(txn *kv.Txn) error { return s.plan(txn, o) })
+	}
 	if err == nil && s.pending.Load() != nil && !o.Tentative {
-		err = s.Bulk(context.Background(), func(*Tx) error { return nil })
+		err = s.Bulk(ctx, func(*Tx) error { return nil })
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -85,6 +91,9 @@ func (s *Store) Warm() {
 
 // Close waits for open transactions and releases the store.
 func (s *Store) Close() error {
+	if s.node != nil {
+		s.node.Close()
+	}
 	return errors.Join(s.db.Close(), s.folder.close())
 }
 
@@ -100,8 +109,11 @@ func (s *Store) Schema() (current *schema.Schema, suffix schema.DN, err error) {
 	return current, suffix, err
 }
 
-// View runs fn on a snapshot. It never waits for a write.
+// View runs fn on a snapshot. It waits for no write, unless reads are strict.
 func (s *Store) View(fn func(*Tx) error) error {
+	if err := s.readable(); err != nil {
+		return err
+	}
 	return unavailable(s.db.View(func(txn *kv.Txn) error { return fn(s.begin(txn)) }))
 }
 
@@ -109,12 +121,18 @@ func (s *Store) View(fn func(*Tx) error) error {
 // changes are then on disk. Other writes wait while fn runs, so it must not
 // wait for anything itself. fn may be run again, and only its last run counts.
 func (s *Store) Update(ctx context.Context, fn func(*Tx) error) error {
+	if err := s.writable(); err != nil {
+		return err
+	}
 	return unavailable(s.db.Update(ctx, func(txn *kv.Txn) error { return s.begin(txn).write(fn) }))
 }
 
 // Bulk is Update for a change of any size, in bounded memory. It shares its
 // sync with no other write.
 func (s *Store) Bulk(ctx context.Context, fn func(*Tx) error) error {
+	if err := s.writable(); err != nil {
+		return err
+	}
 	err := s.db.Bulk(ctx, func(txn *kv.Txn) error {
 		wanted := s.pending.Load()
 		if wanted == nil {
@@ -136,7 +154,7 @@ func (s *Store) Bulk(ctx context.Context, fn func(*Tx) error) error {
 
 // unavailable gives result 52 to the failures that pass.
 func unavailable(err error) error {
-	if err != nil && (errors.Is(err, kv.ErrDiskFull) || errors.Is(err, kv.ErrClosed)) {
+	if err != nil && (errors.Is(err, kv.ErrDiskFull) || errors.Is(err, kv.ErrClosed) || errors.Is(err, kv.ErrUnavailable)) {
 		return schema.Errorf(gldap.ResultUnavailable, "%v", err)
 	}
 	return err

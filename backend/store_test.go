@@ -21,7 +21,7 @@ func must(t *testing.T, err error) {
 
 func open(t *testing.T, o Options) *Store {
 	t.Helper()
-	s, err := Open(o)
+	s, err := Open(t.Context(), o)
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
 	return s
@@ -72,7 +72,7 @@ func sample(t *testing.T, o Options) *Store {
 	add(t, s, "o=t", "objectClass: organization")
 	add(t, s, "cn=a,o=t", "objectClass: inetOrgPerson", "cn: Anna Berg", "title: chief", "mail: anna@example.com")
 	add(t, s, "cn=b,o=t", "objectClass: person", "cn: Bo Berg", "description: "+strings.Repeat("long ", 200)+"needle")
-	add(t, s, "cn=g,o=t", "objectClass: groupOfNames", "member: cn=a,o=t", "member: cn=gone,ou=x,o=t", "seeAlso: ")
+	add(t, s, "cn=g,o=t", "objectClass: groupOfNames", "mail: _0123456789abcdef0123456789abcdef01234567", "member: cn=a,o=t", "member: cn=gone,ou=x,o=t", "seeAlso: ")
 	return s
 }
 
@@ -83,6 +83,8 @@ func TestPlannerUsesIndexes(t *testing.T) {
 		"(cn=ANNA  berg)":               {"cn=a,o=t"},
 		"(cn=*berg)":                    {"cn=a,o=t", "cn=b,o=t"},
 		"(mail=an*)":                    {"cn=a,o=t"},
+		"(mail=*9ABC*)":                 {"cn=g,o=t"},
+		"(mail=_01*)":                   {"cn=g,o=t"},
 		"(description=*needle)":         {"cn=b,o=t"},
 		"(objectClass=person)":          {"cn=a,o=t", "cn=b,o=t"},
 		"(member=CN=gone,ou=x,o=t)":     {"cn=g,o=t"},
@@ -133,7 +135,7 @@ func TestNewDefinitionRebuilds(t *testing.T) {
 	must(t, sample(t, Options{Dir: dir}).Close())
 
 	asDN := schema.Source{Name: "site.schema", Text: "attributetype ( 2.5.4.12 NAME 'title' SUP distinguishedName )"}
-	if _, err := Open(Options{Dir: dir, Schema: []schema.Source{asDN}}); err == nil || !strings.Contains(err.Error(), "cn=a,o=t") {
+	if _, err := Open(t.Context(), Options{Dir: dir, Schema: []schema.Source{asDN}}); err == nil || !strings.Contains(err.Error(), "cn=a,o=t") {
 		t.Fatalf("a schema that the data does not fit gave %v", err)
 	}
 	must(t, open(t, Options{Dir: dir, Indexes: map[string][]string{"title": {"equality"}}}).Close())
@@ -152,19 +154,19 @@ func TestNewDefinitionRebuilds(t *testing.T) {
 
 func TestOpenRefuses(t *testing.T) {
 	dir := t.TempDir()
-	if _, err := Open(Options{Dir: dir, MustExist: true}); !errors.Is(err, ErrNoStore) {
+	if _, err := Open(t.Context(), Options{Dir: dir, MustExist: true}); !errors.Is(err, ErrNoStore) {
 		t.Errorf("no store: %v", err)
 	}
 	s := sample(t, Options{Dir: dir})
-	if _, err := Open(Options{Dir: dir}); !errors.Is(err, ErrLocked) {
+	if _, err := Open(t.Context(), Options{Dir: dir}); !errors.Is(err, ErrLocked) {
 		t.Errorf("open twice: %v", err)
 	}
 	must(t, s.Close())
-	if _, err := Open(Options{Dir: dir, Suffix: "o=other"}); err == nil || !strings.Contains(err.Error(), `"o=t"`) {
+	if _, err := Open(t.Context(), Options{Dir: dir, Suffix: "o=other"}); err == nil || !strings.Contains(err.Error(), `"o=t"`) {
 		t.Errorf("another suffix: %v", err)
 	}
 	must(t, os.WriteFile(filepath.Join(dir, formatFile), []byte("ubidir store format 2\n"), 0o600))
-	if _, err := Open(Options{Dir: dir}); err == nil || !strings.Contains(err.Error(), "format 2") {
+	if _, err := Open(t.Context(), Options{Dir: dir}); err == nil || !strings.Contains(err.Error(), "format 2") {
 		t.Errorf("a later format: %v", err)
 	}
 }

@@ -14,6 +14,9 @@ import (
 // CreateBaseTree gives an empty directory the entries that every Ubilogin
 // directory has. It leaves any other directory alone.
 func (d *Directory) CreateBaseTree(ctx context.Context) error {
+	if empty, err := d.Empty(); !empty {
+		return err
+	}
 	return d.store.Bulk(ctx, func(tx *backend.Tx) error {
 		if tx.Entries().Estimate() > 0 {
 			return nil

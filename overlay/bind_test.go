@@ -21,7 +21,7 @@ func clockedDirectory(t *testing.T) (*Directory, *time.Time) {
 			t.Fatal(err)
 		}
 	}
-	store, err := backend.Open(backend.Options{Dir: t.TempDir() + "/data"})
+	store, err := backend.Open(t.Context(), backend.Options{Dir: t.TempDir() + "/data"})
 	must(err)
 	t.Cleanup(func() { must(store.Close()) })
 	now := time.UnixMilli(1_800_000_000_000)

@@ -14,6 +14,9 @@ import (
 // Search streams the matching entries to send, from one snapshot. Each has only
 // the attributes that were asked for and may be read, and is valid during the call.
 func (d *Directory) Search(ctx context.Context, who Identity, req *SearchRequest, send func(*schema.Entry) error) (result SearchResult, err error) {
+	if isBackup(who, req) {
+		return result, d.sendBackup(ctx, send)
+	}
 	err = d.store.View(func(tx *backend.Tx) error {
 		v, err := d.viewAs(tx, who)
 		if err != nil {

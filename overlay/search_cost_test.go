@@ -17,7 +17,7 @@ func TestMemberOfFiltersCostByTheGroupsSize(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	store, err := backend.Open(backend.Options{Dir: t.TempDir() + "/data"})
+	store, err := backend.Open(t.Context(), backend.Options{Dir: t.TempDir() + "/data"})
 	must(err)
 	t.Cleanup(func() { must(store.Close()) })
 	d, err := New(store, Options{})

@@ -67,6 +67,7 @@ neither, the first start generates one into a file in the data folder.`,
 	}
 	flags := cmd.Flags()
 	c.register(flags)
+	c.cluster.registerReads(flags)
 	c.logins.register(flags)
 	flags.Var(settings.Address(&c.listen), "listen", "address for LDAP and StartTLS, or none")
 	flags.Var(settings.Address(&c.listenTLS), "listen-tls", "address for LDAPS")
@@ -153,7 +154,7 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		return err
 	}
 
-	store, err := c.openStore(s, forServing, c.log)
+	store, err := c.openStore(ctx, s, forServing, c.log)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,15 +15,19 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
+const defaultData = "./ubidir-data"
+
 // storeFlags are the settings of every command that opens a store.
 type storeFlags struct {
 	data, suffix, rootDN string
 	schemaFiles          []string
 	cacheBytes           int
+	cluster              clusterFlags
 }
 
 func (f *storeFlags) register(flags *pflag.FlagSet) {
-	f.data = "./ubidir-data"
+	f.data = defaultData
+	f.cluster.register(flags)
 	flags.Var(settings.Folder(&f.data), "data", "folder of the store")
 	flags.Var(settings.Text(&f.suffix, "DN", nil), "suffix", "suffix of a new store, which remembers it (default cn=Ubilogin,dc=localhost)")
 	flags.Var(settings.FileNames(&f.schemaFiles), "schema", "schema file to load, which the store remembers; repeat for several")
@@ -40,7 +45,7 @@ const (
 	forReading                  // change nothing
 )
 
-func (f *storeFlags) openStore(s *settings.Settings, use storeUse, log *slog.Logger) (*backend.Store, error) {
+func (f *storeFlags) openStore(ctx context.Context, s *settings.Settings, use storeUse, log *slog.Logger) (*backend.Store, error) {
 	var sources []schema.Source
 	for _, name := range f.schemaFiles {
 		text, err := files.ReadText(name)
@@ -49,14 +54,25 @@ func (f *storeFlags) openStore(s *settings.Settings, use storeUse, log *slog.Log
 		}
 		sources = append(sources, schema.Source{Name: name, Text: text})
 	}
-	store, err := backend.Open(backend.Options{
+	cluster, err := f.cluster.load(s)
+	if err != nil {
+		return nil, err
+	}
+	if use == forReading && s.Origin("etcd") != settings.CommandLine {
+		cluster = nil // a node's folder must stay readable when etcd is gone
+	}
+	if cluster != nil {
+		cluster.Wait, cluster.MayFound = use == forServing, use == forServing || use == forWriting
+	}
+	store, err := backend.Open(ctx, backend.Options{
+		Cluster:    cluster,
 		Dir:        f.data,
 		Suffix:     f.suffix,
 		Schema:     sources,
 		Names:      s.Names,
 		Indexes:    s.Indexes,
 		CacheBytes: int64(f.cacheBytes),
-		MustExist:  use == forReading || use == forChanging,
+		MustExist:  cluster == nil && (use == forReading || use == forChanging),
 		Tentative:  use != forServing,
 		Logger:     log,
 	})

@@ -60,7 +60,7 @@ func (t *target) isOnline(s *settings.Settings) bool {
 func (t *target) checkFlags(s *settings.Settings) error {
 	idle, reason := []string{"bind-dn", "password-file", "starttls", "ca-file"}, "needs --url"
 	if t.isOnline(s) {
-		idle = append([]string{"data", "schema", "cache", "strict-schema", "no-base-tree"}, t.logins.names...)
+		idle = append([]string{"data", "schema", "cache", "etcd", "strict-schema", "no-base-tree"}, t.logins.names...)
 		reason = "is for a store on disk, and cannot go with --url"
 	}
 	for _, name := range idle {
@@ -91,7 +91,7 @@ func (t *target) run(cmd *cobra.Command, s *settings.Settings, work task) error 
 	if work.options.Login, err = t.logins.load(); err != nil {
 		return err
 	}
-	store, err := t.openStore(s, work.use, work.options.Logger)
+	store, err := t.openStore(ctx, s, work.use, work.options.Logger)
 	if err != nil {
 		return err
 	}

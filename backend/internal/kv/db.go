@@ -33,11 +33,12 @@ type Options struct {
 
 // A DB is an open store. It is safe for concurrent use.
 type DB struct {
-	badger *badger.DB
-	dir    string
-	log    *slog.Logger
-	seed   maphash.Seed
-	cache  *cache
+	badger  *badger.DB
+	dir     string
+	log     *slog.Logger
+	seed    maphash.Seed
+	cache   *cache
+	journal Journal // nil for a single node
 
 	mu        sync.Mutex
 	snapshots []*snapshot // oldest first; the last is the published one
@@ -123,6 +124,9 @@ func (db *DB) Close() error {
 	db.background.Wait()
 	return db.badger.Close()
 }
+
+// WasNeverWritten reports whether the store has had no commit. Call it after Close.
+func (db *DB) WasNeverWritten() bool { return db.written == 0 }
 
 // View runs fn on a snapshot of the published state.
 func (db *DB) View(fn func(*Txn) error) error {

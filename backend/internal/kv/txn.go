@@ -141,7 +141,7 @@ func (t *Txn) scanFrom(prefix, from string) iter.Seq2[string, string] {
 		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
 		defer it.Close()
 		for it.Seek([]byte(from)); it.Valid(); it.Next() {
-			if key := string(it.Item().Key()); key != unfinishedKey && !yield(key, valueOf(it.Item())) {
+			if key := string(it.Item().Key()); !isOwnKey(key) && !yield(key, valueOf(it.Item())) {
 				return
 			}
 		}

@@ -15,9 +15,10 @@ const (
 )
 
 type request struct {
-	ctx  context.Context
-	fn   func(*Txn) error
-	bulk bool
+	ctx   context.Context
+	fn    func(*Txn) error
+	bulk  bool
+	alone func() error // instead of fn: work for the writer that is no transaction
 
 	done     chan struct{}
 	err      error
@@ -26,12 +27,14 @@ type request struct {
 
 // Update runs fn after every earlier write, and commits its changes if it
 // returns nil. They are on disk and visible when Update returns nil. All other
-// writes wait while fn runs, so it must not wait for anything itself.
+// writes wait while fn runs, so it must not wait for anything itself. With a
+// Journal fn may run again, and only its last run counts.
 func (db *DB) Update(ctx context.Context, fn func(*Txn) error) error {
 	return db.submit(&request{ctx: ctx, fn: fn})
 }
 
 // Bulk is Update for changes that may not fit in memory: fn can call Spill.
+// It runs once.
 func (db *DB) Bulk(ctx context.Context, fn func(*Txn) error) error {
 	return db.submit(&request{ctx: ctx, fn: fn, bulk: true})
 }
@@ -70,31 +73,32 @@ func (db *DB) runWriter() {
 // writeGroup runs first and what queues up behind it, and commits them
 // together. It returns the bulk request that ended the group, if one did.
 func (db *DB) writeGroup(first *request) (bulk *request) {
-	var (
-		group   []*request
-		changes map[string]string
-		size    int
-	)
-	version := db.published()
-	for r := first; r != nil; r = db.queued() {
-		if r.bulk {
-			bulk = r
-			break
-		}
-		t := &Txn{db: db, version: version, changes: map[string]string{}, earlier: changes}
-		if r.run(t) {
-			if changes == nil {
-				changes = t.changes
-			} else {
-				maps.Copy(changes, t.changes)
+	group, open := []*request{first}, true
+	run := func() changeSet {
+		var changes map[string]string
+		version, size := db.published(), 0
+		for i := 0; i < len(group); i++ {
+			t := &Txn{db: db, version: version, changes: map[string]string{}, earlier: changes}
+			if group[i].run(t) {
+				if changes == nil {
+					changes = t.changes
+				} else {
+					maps.Copy(changes, t.changes)
+				}
+				size += t.size
 			}
-			size += t.size
+			if open && len(group) < maxGroup && size < maxGroupBytes {
+				if next := db.queued(); next != nil && next.bulk {
+					bulk, open = next, false
+				} else if next != nil {
+					group = append(group, next)
+				}
+			}
 		}
-		if group = append(group, r); len(group) == maxGroup || size >= maxGroupBytes {
-			break
-		}
+		open = false // if it has to run again, it is the same group
+		return changeSet{memory: changes}
 	}
-	err := db.commit(changeSet{memory: changes})
+	err := catch(func() error { return db.agree(false, run) })
 	for _, r := range group {
 		if err != nil {
 			r.err = err // a refusal too may rest on changes that are now lost
@@ -115,10 +119,22 @@ func (db *DB) queued() *request {
 
 func (db *DB) writeBulk(r *request) {
 	defer close(r.done)
-	t := &Txn{db: db, version: db.published(), changes: map[string]string{}, bulk: true}
-	defer t.closeSpill()
-	if r.run(t) {
-		r.err = catch(func() error { return db.commit(t.changeSet()) })
+	if r.alone != nil {
+		r.err = catch(r.alone)
+		return
+	}
+	t := new(Txn)
+	defer func() { t.closeSpill() }()
+	err := catch(func() error {
+		return db.agree(true, func() changeSet {
+			if t = db.writerTxn(); !r.run(t) {
+				return changeSet{}
+			}
+			return t.changeSet()
+		})
+	})
+	if err != nil {
+		r.err = err
 	}
 }
 
@@ -129,6 +145,7 @@ func (r *request) run(t *Txn) bool {
 			r.panicked = fmt.Sprintf("%v\n%s", p, debug.Stack())
 		}
 	}()
+	r.panicked = ""
 	if r.err = r.ctx.Err(); r.err == nil {
 		r.err = t.run(r.fn)
 	}

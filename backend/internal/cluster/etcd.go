@@ -1,0 +1,182 @@
+// Package cluster keeps a directory's change sets in etcd, and has a local store
+// follow them. All agreement is etcd's: a write is one compare-and-swap there.
+//
+// Below the prefix are these keys:
+//
+//	head          the position of the last change set
+//	log/N         change set N: its header, and its changes if they are small
+//	checkpoint    the header of a copy of the whole store, which replaces the log before it
+//	blob/ID/N     the parts of a large change set or of a checkpoint
+//	ref/N         the blob that change set N uses
+//	upload/ID     exists, on a lease, while a blob is being written
+//	lock/         etcd's own mutex, for a write that must not lose
+package cluster
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	etcd "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/client/v3/concurrency"
+	"go.uber.org/zap"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+
+	"github.com/ubidir/ubidir/backend/internal/kv"
+)
+
+// Options say which etcd to use, and how fresh reads must be.
+type Options struct {
+	Endpoints          []string
+	Prefix             string // ends in a slash
+	TLS                *tls.Config
+	Username, Password string
+
+	StrictReads  bool
+	MaxStaleness time.Duration
+	Wait         bool // for etcd at the start, instead of failing
+	MayFound     bool
+	Format       int // of the store
+	Logger       *slog.Logger
+}
+
+const (
+	firstTry = 1500 * time.Millisecond // doubles with each try
+	patience = 6 * time.Second         // for all tries: several of etcd's elections
+	leaseTTL = 5                       // seconds for which a dead node can hold up writes
+)
+
+// A client calls etcd, and notes when that last worked.
+type client struct {
+	*etcd.Client
+	prefix  string
+	started time.Time
+	contact atomic.Int64 // a time.Duration since started, which no change of the clock moves
+}
+
+func dial(ctx context.Context, o Options) (*client, error) {
+	retry := backoff.DefaultConfig
+	retry.BaseDelay, retry.MaxDelay = 100*time.Millisecond, time.Second // the default waits for minutes
+	c, err := etcd.New(etcd.Config{
+		Context: ctx, Endpoints: o.Endpoints, TLS: o.TLS, Username: o.Username, Password: o.Password,
+		DialTimeout: patience, DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: 3 * time.Second,
+		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: 2 * time.Second})},
+		Logger:      zap.NewNop(),
+	})
+	if err != nil {
+		return nil, explain(err)
+	}
+	return &client{Client: c, prefix: o.Prefix, started: time.Now()}, nil
+}
+
+func (c *client) now() time.Duration { return time.Since(c.started) }
+
+// isFinal reports whether trying again cannot help.
+func isFinal(err error) bool {
+	for _, final := range []error{
+		rpctypes.ErrAuthFailed, rpctypes.ErrPermissionDenied, rpctypes.ErrUserEmpty, rpctypes.ErrAuthNotEnabled,
+		rpctypes.ErrNoSpace, rpctypes.ErrRequestTooLarge, rpctypes.ErrCompacted, rpctypes.ErrLeaseNotFound,
+	} {
+		if errors.Is(err, final) {
+			return true
+		}
+	}
+	return false
+}
+
+func explain(err error) error {
+	switch {
+	case errors.Is(err, rpctypes.ErrNoSpace):
+		return fmt.Errorf("%w: etcd is at its quota; raise --quota-backend-bytes and disarm its alarm: %w", kv.ErrUnavailable, err)
+	case isFinal(err):
+		return fmt.Errorf("%w: etcd refuses: %w", kv.ErrUnavailable, err)
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("%w: etcd does not answer", kv.ErrUnavailable) // not wrapped: it is not the caller's deadline
+	}
+	return fmt.Errorf("%w: etcd: %s", kv.ErrUnavailable, err.Error())
+}
+
+// try calls etcd until it answers, so call must be safe to repeat.
+func (c *client) try(call func(context.Context) error) error {
+	all, cancel := context.WithTimeout(etcd.WithRequireLeader(c.Ctx()), patience)
+	defer cancel()
+	for limit := firstTry; ; {
+		ctx, cancel := context.WithTimeout(all, limit)
+		err := call(ctx)
+		if ctx.Err() != nil {
+			limit *= 2
+		}
+		cancel()
+		if err == nil {
+			c.contact.Store(int64(c.now()))
+			return nil
+		}
+		if isFinal(err) {
+			return explain(err)
+		}
+		select {
+		case <-all.Done():
+			return explain(err)
+		case <-time.After(50 * time.Millisecond):
+		}
+	}
+}
+
+// do runs ops as one transaction.
+func (c *client) do(ops ...etcd.Op) (response *etcd.TxnResponse, err error) {
+	err = c.try(func(ctx context.Context) error {
+		response, err = c.Txn(ctx).Then(ops...).Commit()
+		return err
+	})
+	return response, err
+}
+
+// valueAt returns the value that the i-th operation of a transaction read, or nil.
+func valueAt(response *etcd.TxnResponse, i int) []byte {
+	if found := response.Responses[i].GetResponseRange().Kvs; len(found) > 0 {
+		return found[0].Value
+	}
+	return nil
+}
+
+// A lease is kept alive until it is dropped. What hangs on it then goes by itself,
+// even if etcd cannot be told. It belongs to one goroutine.
+type lease struct {
+	*client
+	session *concurrency.Session
+}
+
+func (l *lease) get() (*concurrency.Session, error) {
+	if l.session != nil {
+		select {
+		case <-l.session.Done():
+		default:
+			return l.session, nil
+		}
+	}
+	var granted *etcd.LeaseGrantResponse
+	err := l.try(func(ctx context.Context) (err error) {
+		granted, err = l.Grant(ctx, leaseTTL)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if l.session, err = concurrency.NewSession(l.Client, concurrency.WithLease(granted.ID)); err != nil {
+		return nil, explain(err)
+	}
+	return l.session, nil
+}
+
+func (l *lease) drop() {
+	if l.session != nil {
+		l.session.Orphan()
+		l.session = nil
+	}
+}

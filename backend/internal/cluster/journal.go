@@ -1,0 +1,259 @@
+package cluster
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	etcd "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/client/v3/concurrency"
+
+	"github.com/ubidir/ubidir/backend/internal/kv"
+)
+
+// A position names the end of one change set.
+type position struct {
+	Format    int    `json:"format"`
+	Directory string `json:"directory"` // made up when the cluster was founded
+	Number    uint64 `json:"number"`
+	Mark      string `json:"mark"`  // random, so that two histories cannot be mistaken for one
+	Bytes     int64  `json:"bytes"` // of all change sets so far
+}
+
+// parsePosition gives the zero position for "", and for text that is none.
+func parsePosition(text string) (p position) {
+	_ = json.Unmarshal([]byte(text), &p)
+	return p
+}
+
+func (p position) String() string {
+	text, _ := json.Marshal(p) // numbers and strings always marshal
+	return string(text)
+}
+
+// A record is the value of a log key or of the checkpoint: a line of JSON, and
+// the changes that are in no blob.
+type record struct {
+	After string   `json:"after,omitempty"` // the mark of the change set before
+	End   position `json:"end"`
+	Size  int64    `json:"size"`
+	blob
+	inline []byte
+}
+
+func (r record) String() string {
+	header, _ := json.Marshal(r)
+	return string(header) + "\n" + string(r.inline)
+}
+
+// parseRecord gives the zero record for nil, and for a value that is none.
+func parseRecord(value []byte) (r record) {
+	header, inline, _ := bytes.Cut(value, []byte("\n"))
+	_ = json.Unmarshal(header, &r)
+	r.inline = inline
+	return r
+}
+
+func (c *client) changes(r record) io.Reader {
+	return io.MultiReader(&blobReader{client: c, blob: r.blob}, bytes.NewReader(r.inline))
+}
+
+func (c *client) headKey() string       { return c.prefix + "head" }
+func (c *client) checkpointKey() string { return c.prefix + "checkpoint" }
+func (c *client) lockKey() string       { return c.prefix + "lock" }
+
+func (c *client) numbered(kind string, n uint64) string {
+	return fmt.Sprintf("%s%s/%020d", c.prefix, kind, n)
+}
+
+// A journal is a kv.Journal. Only the store's writer calls it.
+type journal struct {
+	*client
+	lease    lease
+	format   int
+	reserved bool
+}
+
+// recordOverhead is about what a change set costs etcd beyond its changes.
+const recordOverhead = 1024
+
+func (j *journal) Append(at string, write func(io.Writer) error) (string, error) {
+	u := upload{lease: &j.lease}
+	err := write(&u)
+	previous := parsePosition(at)
+	r := record{After: previous.Mark, Size: u.size, blob: u.blob, inline: u.unsent, End: position{
+		Format: j.format, Directory: cmp.Or(previous.Directory, rand.Text()),
+		Number: previous.Number + 1, Mark: rand.Text(), Bytes: previous.Bytes + u.size + recordOverhead,
+	}}
+	if err == nil {
+		err = j.swap(at, r, &u)
+	}
+	if err != nil {
+		u.abandon()
+	}
+	return r.End.String(), err
+}
+
+// swap is the commit: it moves the head from at to the end of r, or does nothing.
+func (j *journal) swap(at string, r record, u *upload) error {
+	logKey := j.numbered("log", r.End.Number)
+	conditions, steps := u.claim()
+	if at == "" {
+		conditions = append(conditions, etcd.Compare(etcd.CreateRevision(j.headKey()), "=", 0))
+	} else {
+		conditions = append(conditions, etcd.Compare(etcd.Value(j.headKey()), "=", at))
+	}
+	if !j.reserved {
+		conditions = append(conditions, etcd.Compare(etcd.CreateRevision(j.lockKey()+"/"), "=", 0).WithPrefix())
+	}
+	steps = append(steps, etcd.OpPut(j.headKey(), r.End.String()), etcd.OpPut(logKey, r.String()))
+	if r.ID != "" {
+		steps = append(steps, etcd.OpPut(j.numbered("ref", r.End.Number), r.ID))
+	}
+
+	var response *etcd.TxnResponse
+	tries := 0
+	err := j.try(func(ctx context.Context) (err error) {
+		tries++
+		response, err = j.Txn(ctx).If(conditions...).Then(steps...).Else(etcd.OpGet(j.headKey()), etcd.OpGet(logKey)).Commit()
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("%w; the change may or may not have been made", err)
+	}
+	if response.Succeeded {
+		return nil
+	}
+	switch winner := parseRecord(valueAt(response, 1)).End; {
+	case winner == r.End:
+		return nil // an earlier try got through
+	case winner.Number == 0 && tries > 1: // an earlier try may have, or may yet
+		return fmt.Errorf("%w: etcd was slow to answer; the change may or may not have been made", kv.ErrUnavailable)
+	case string(valueAt(response, 0)) == at:
+		return kv.ErrReserved
+	}
+	return kv.ErrBehind
+}
+
+// A refusal says why this store cannot follow this journal. Waiting does not help.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+func (r refusal) Unwrap() error { return kv.ErrUnavailable }
+
+const startAfresh = "; to join, give the node an empty --data folder"
+
+// checkHead says why a store at the position cannot follow a journal with this head.
+func (j *journal) checkHead(at, head position) error {
+	switch {
+	case head.Number == 0 && at.Number > 0:
+		return refusal("the store belongs to a cluster, but etcd has none under " + j.prefix + "; check --etcd-prefix, or found the cluster again from a restored backup")
+	case head.Number > 0 && head.Format != j.format:
+		return refusal(fmt.Sprintf("the cluster has format %d, and this ubidir reads format %d; use the release that the other nodes run", head.Format, j.format))
+	case at.Number > 0 && at.Directory != head.Directory:
+		return refusal("the store holds another directory than the cluster under " + j.prefix + startAfresh)
+	case at.Number == head.Number && at != head:
+		return errDiverged
+	}
+	return nil
+}
+
+const errDiverged = refusal("the store has changes that etcd has not, as after a restore of etcd" + startAfresh)
+
+func (j *journal) Read(text string, apply func(next string, whole bool, changes io.Reader) error) error {
+	const batch = 64
+	at := parsePosition(text)
+	for goal := ^uint64(0); at.Number < goal; {
+		response, err := j.do(etcd.OpGet(j.headKey()),
+			etcd.OpGet(j.numbered("log", at.Number+1), etcd.WithRange(j.numbered("log", at.Number+1+batch))))
+		if err != nil {
+			return err
+		}
+		head := parsePosition(string(valueAt(response, 0)))
+		if err := j.checkHead(at, head); err != nil || at == head {
+			return err
+		}
+		if at.Number > head.Number {
+			return errDiverged
+		}
+		goal = min(goal, head.Number)
+
+		var records []record
+		for _, found := range response.Responses[1].GetResponseRange().Kvs {
+			records = append(records, parseRecord(found.Value))
+		}
+		if at, err = j.applyRecords(at, records, apply); err != nil && !errors.Is(err, errTrimmed) {
+			return err
+		}
+	}
+	return nil
+}
+
+// applyRecords applies them as one change set, or the checkpoint if the log no
+// longer reaches back to at. It returns where the store then is.
+func (j *journal) applyRecords(at position, records []record, apply func(string, bool, io.Reader) error) (position, error) {
+	whole := len(records) == 0 || records[0].End.Number != at.Number+1
+	if whole {
+		response, err := j.do(etcd.OpGet(j.checkpointKey()))
+		if err != nil {
+			return at, err
+		}
+		if records = []record{parseRecord(valueAt(response, 0))}; records[0].End.Number <= at.Number {
+			return at, refusal("keys of the log under " + j.prefix + " are missing from etcd; found the cluster again from a restored backup")
+		}
+	}
+	var parts []io.Reader
+	end := at
+	for _, r := range records {
+		if !whole && r.After != end.Mark {
+			return at, errDiverged
+		}
+		parts, end = append(parts, j.changes(r)), r.End
+	}
+	if err := apply(end.String(), whole, io.MultiReader(parts...)); err != nil {
+		return at, err
+	}
+	return end, nil
+}
+
+// reservePatience outlasts the lease of a node that died with the lock.
+const reservePatience = 2 * leaseTTL * time.Second
+
+// Reserve is only for progress. Safety never rests on the lock, but on the swap.
+func (j *journal) Reserve() (release func(), err error) {
+	session, err := j.lease.get()
+	if err != nil {
+		return nil, err
+	}
+	mutex := concurrency.NewMutex(session, j.lockKey())
+	ctx, cancel := context.WithTimeout(etcd.WithRequireLeader(j.Ctx()), reservePatience)
+	defer cancel()
+	locked := make(chan error, 1)
+	go func() { locked <- mutex.Lock(ctx) }() // when it fails, it waits for etcd with no limit
+	select {
+	case err = <-locked:
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		j.lease.drop()
+		return nil, fmt.Errorf("%w: this node did not get its turn to write, because etcd does not answer or another node is importing; nothing was changed", kv.ErrUnavailable)
+	}
+	j.reserved = true
+	key := mutex.Key()
+	return func() {
+		j.reserved = false
+		ctx, cancel := context.WithTimeout(j.Ctx(), firstTry)
+		defer cancel()
+		// It is not tried again: a late delete would take the next turn's key.
+		if _, err := j.Delete(ctx, key); err != nil {
+			j.lease.drop()
+		}
+	}, nil
+}
