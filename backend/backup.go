@@ -57,8 +57,10 @@ func Restore(ctx context.Context, dir string, backup io.Reader) (err error) {
 		return readBackup(txn, &untilDone{ctx, backup})
 	})
 	closeErr := db.Close()
-	if errors.Is(err, errCutShort) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
 		err = errCutShort
+	} else if errors.Is(err, kv.ErrMalformed) {
+		err = fmt.Errorf("the backup is damaged: %w; nothing was restored", err)
 	}
 	if err != nil && !errors.Is(err, taken) && db.WasNeverWritten() {
 		return errors.Join(err, os.RemoveAll(files), os.Remove(filepath.Join(dir, formatFile)))

@@ -17,6 +17,9 @@ const (
 	maxFrameSize = 1 << 30
 )
 
+// ErrMalformed says that a row of frames is not one.
+var ErrMalformed = errors.New("a frame does not decode")
+
 func writeChanges(w io.Writer, changes iter.Seq2[string, string]) error {
 	var records, packed []byte
 	flush := func() error {
@@ -78,10 +81,12 @@ func (f *frameReader) next() error {
 		return io.ErrUnexpectedEOF
 	}
 	if n, err := s2.DecodedLen(packed); err != nil || n > maxFrameSize {
-		return s2.ErrCorrupt
+		return ErrMalformed
 	}
-	f.records, err = s2.Decode(nil, packed)
-	return err
+	if f.records, err = s2.Decode(nil, packed); err != nil {
+		return ErrMalformed
+	}
+	return nil
 }
 
 // Dump writes all that t sees as a row of frames.
@@ -94,7 +99,7 @@ const holdSize = 16 << 20
 func (t *Txn) Apply(frames io.Reader) {
 	for r := (reader{in: bufio.NewReader(&frameReader{in: frames})}); r.next(); {
 		if r.key == "" || isOwnKey(r.key) {
-			Fail(errors.New("reading changes: a key is not one of the directory's"))
+			Fail(ErrMalformed)
 		}
 		t.setBounded(r.key, r.value)
 	}

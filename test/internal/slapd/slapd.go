@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -153,14 +154,43 @@ func (s *Server) Serve() (err error) {
 }
 
 func (s *Server) serve() error {
+	if err := s.choosePort(); err != nil {
+		return err
+	}
+	return s.start()
+}
+
+func (s *Server) choosePort() error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
 	s.URL = "ldap://" + listener.Addr().String()
-	if err := listener.Close(); err != nil {
+	return listener.Close()
+}
+
+// ServeMirror starts two servers that replicate each other. Each needs the module
+// syncprov and a serverID, and both the same root password.
+func ServeMirror(a, b *Server) error {
+	if err := errors.Join(a.choosePort(), b.choosePort()); err != nil {
 		return err
 	}
+	for s, other := range map[*Server]*Server{a: b, b: a} {
+		s.Database = append(slices.Clone(s.Database),
+			fmt.Sprintf(`syncrepl rid=1 provider=%s type=refreshAndPersist retry="1 +" searchbase=%q bindmethod=simple binddn=%q credentials=%q`,
+				other.URL, s.Suffix, s.RootDN, s.RootPassword),
+			"multiprovider on", "overlay syncprov", "syncprov-checkpoint 100 10", "syncprov-sessionlog 10000")
+		if err := os.WriteFile(s.ConfigFile, s.configuration(), 0o600); err != nil {
+			return err
+		}
+		if err := s.start(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Server) start() error {
 	var log bytes.Buffer
 	// -d keeps it in the foreground; "none" prints errors only.
 	cmd := exec.Command(program("slapd"), "-f", s.ConfigFile, "-h", s.URL, "-d", "none")
