@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ubidir/ubidir/backend/internal/kv"
 )
 
 // Errors of Open.
@@ -30,7 +32,7 @@ type folder struct{ lock *os.File }
 
 func openFolder(dir string, mustExist bool) (*folder, error) {
 	if mustExist {
-		if _, err := os.Stat(filepath.Join(dir, badgerFolder)); errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Stat(filepath.Join(dir, formatFile)); errors.Is(err, fs.ErrNotExist) && kv.IsUnused(filepath.Join(dir, badgerFolder)) {
 			return nil, fmt.Errorf("%w in %s", ErrNoStore, dir)
 		}
 	}
@@ -62,12 +64,14 @@ func (f *folder) close() error {
 }
 
 // checkFormat accepts a store that this release can read, or prepares a new one.
+// The format file comes last, so a store that has one must have the rest.
 func checkFormat(dir string, open *os.File) error {
-	name := filepath.Join(dir, formatFile)
-	if _, err := os.Stat(filepath.Join(dir, badgerFolder)); errors.Is(err, fs.ErrNotExist) {
-		if text, _ := os.ReadFile(name); len(text) == 0 || string(text) == fmt.Sprintf(formatText, formatVersion) {
-			return errors.Join(writeFormat(name), os.Mkdir(filepath.Join(dir, badgerFolder), 0o700), open.Sync())
+	name, files := filepath.Join(dir, formatFile), filepath.Join(dir, badgerFolder)
+	if text, _ := os.ReadFile(name); len(text) == 0 && kv.IsUnused(files) {
+		if err := errors.Join(kv.Create(files), open.Sync()); err != nil {
+			return err
 		}
+		return errors.Join(writeFormat(name), open.Sync())
 	}
 	text, err := os.ReadFile(name)
 	var version int
@@ -79,6 +83,9 @@ func checkFormat(dir string, open *os.File) error {
 		return fmt.Errorf("the store in %s is damaged: cannot read its version from %s: %w; restore a backup", dir, formatFile, err)
 	case version != formatVersion:
 		return fmt.Errorf("the store in %s has format %d, and this ubidir reads format %d; use a newer ubidir", dir, version, formatVersion)
+	}
+	if list, err := os.ReadDir(files); len(list) == 0 && (err == nil || errors.Is(err, fs.ErrNotExist)) {
+		return fmt.Errorf("the store in %s is damaged: its folder %s is missing or empty; restore a backup", dir, badgerFolder)
 	}
 	return nil
 }

@@ -14,6 +14,9 @@ import (
 // large for one of its transactions. Its value is the last whole version.
 const unfinishedKey = "\x00unfinished"
 
+// isOwn reports whether a key is this package's, and hidden from its callers.
+func isOwn(key string) bool { return key == unfinishedKey || key == stampKey }
+
 // A changeSet is what one commit writes: the changes in memory, or else those in a spill.
 type changeSet struct {
 	memory map[string]string
@@ -55,6 +58,9 @@ func (db *DB) commit(c changeSet) error {
 		db.abandon()
 		return err
 	}
+	if err := db.receipt.write(db.written); err != nil {
+		db.log.Warn("cannot note the last commit", "error", err) // the commit stands
+	}
 	if len(c.memory) > maxHistoryKeys {
 		c.memory = nil
 	}
@@ -66,10 +72,13 @@ func (db *DB) write(c changeSet) error {
 	if db.broken != nil {
 		return db.broken
 	}
+	db.disk.writing.Lock()
+	defer db.disk.writing.Unlock()
 	size := c.size()
 	if err := db.checkSpace(2 * size); err != nil {
 		return err
 	}
+	defer db.disk.workspace.Add(size) // until it is measured again
 	if db.unfinished {
 		if err := db.rollBack(); err != nil {
 			return fmt.Errorf("undoing an earlier failed write: %w", err)
@@ -119,6 +128,7 @@ func (db *DB) rollBack() error {
 			db.unfinished = false
 			return nil
 		}
+		db.unfinished = true
 		whole := Txn{db: db, version: binary.BigEndian.Uint64([]byte(mark))}
 		defer whole.closeBadger()
 		txn := db.badger.NewTransactionAt(db.written, false)
@@ -129,7 +139,7 @@ func (db *DB) rollBack() error {
 		defer p.discard()
 		previous := ""
 		for it.Rewind(); it.Valid() && p.err == nil; it.Next() {
-			if key := string(it.Item().Key()); key != previous && key != unfinishedKey {
+			if key := string(it.Item().Key()); key != previous && !isOwn(key) {
 				p.set(key, whole.read(key))
 				previous = key
 			}
@@ -162,6 +172,9 @@ func (p *pieces) set(key, value string) {
 func (p *pieces) add(key, value string) error {
 	if p.txn == nil {
 		p.txn = p.db.badger.NewTransactionAt(p.db.written, true)
+		if err := p.txn.Set([]byte(stampKey), []byte{1}); err != nil {
+			return err
+		}
 	}
 	if value == "" {
 		return p.txn.Delete(bytesOf(key))
@@ -170,10 +183,18 @@ func (p *pieces) add(key, value string) error {
 }
 
 func (p *pieces) flush() error {
+	if p.err == nil {
+		p.err = p.db.broken
+	}
+	if p.err == nil && p.db.unfinished {
+		p.err = p.db.disk.require(p.db.disk.workspace.Load()) // the disk may fill during a long write
+	}
 	if p.err == nil && p.txn != nil {
 		p.db.written++
 		if err := p.txn.CommitAt(p.db.written, nil); err != nil {
 			p.err = fmt.Errorf("writing the store: %w", err)
+			// Badger may hold the transaction or not, and versions must have no gap.
+			p.db.broken = fmt.Errorf("an earlier write failed; restart: %w", err)
 		}
 		p.txn = nil
 	}

@@ -35,6 +35,7 @@ type Options struct {
 type DB struct {
 	badger  *badger.DB
 	dir     string
+	disk    *disk
 	log     *slog.Logger
 	seed    maphash.Seed
 	cache   *cache
@@ -49,7 +50,8 @@ type DB struct {
 	// Only the writer goroutine touches these.
 	written    uint64 // the highest version given to Badger
 	unfinished bool   // Badger holds part of a change set; see rollBack
-	broken     error  // why no more can be written
+	receipt    receipt
+	broken     error // why no more can be written
 
 	requests   chan *request
 	stop       chan struct{}
@@ -63,18 +65,22 @@ type snapshot struct {
 }
 
 // Open opens or creates the store in o.Dir, and undoes a change set that a
-// crash cut short. The caller must keep other processes out of the folder.
+// crash cut short. It leaves a damaged store as it is. The caller must keep other
+// processes out of the folder.
 func Open(o Options) (*DB, error) {
-	if err := errors.Join(undoLoad(o.Dir), removeEmptyLogs(o.Dir)); err != nil {
+	fresh, err := prepare(o.Dir)
+	if err != nil {
 		return nil, err
 	}
-	b, err := badger.OpenManaged(badgerOptions(o))
+	disk := newDisk(o.Dir)
+	b, err := disk.openBadger(badgerOptions(o))
 	if err != nil {
 		return nil, err
 	}
 	db := &DB{
 		badger:   b,
 		dir:      o.Dir,
+		disk:     disk,
 		log:      o.Logger,
 		seed:     maphash.MakeSeed(),
 		cache:    newCache(cmp.Or(o.CacheBytes, cacheSizeFor(b))),
@@ -83,11 +89,22 @@ func Open(o Options) (*DB, error) {
 		stop:     make(chan struct{}),
 	}
 	if err := db.rollBack(); err != nil {
-		return nil, errors.Join(fmt.Errorf("undoing an unfinished write: %w", err), b.Close())
+		return nil, errors.Join(fmt.Errorf("undoing an unfinished write: %w", err), db.closeBadger())
 	}
+	if fresh {
+		err = endLoad(o.Dir)
+	}
+	if err == nil {
+		db.receipt, err = openReceipt(o.Dir, db.written)
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.closeBadger())
+	}
+	db.tendBallast()
 	db.publish(nil)
 	db.background.Go(db.runWriter)
 	db.background.Go(db.collectValueLog)
+	db.background.Go(db.watchDisk)
 	return db, nil
 }
 
@@ -98,6 +115,7 @@ func badgerOptions(o Options) badger.Options {
 		WithBaseTableSize(4 << 20).
 		WithLogger(badgerLog{o.Logger}).
 		WithSyncWrites(true).
+		WithVerifyValueChecksum(true).
 		WithDetectConflicts(false). // there is one writer
 		WithMetricsEnabled(false).
 		// Our cache holds what is hot, so a second one of blocks would only
@@ -122,7 +140,7 @@ func (db *DB) Close() error {
 	db.users.Wait()
 	close(db.stop)
 	db.background.Wait()
-	return db.badger.Close()
+	return errors.Join(db.closeBadger(), db.receipt.close())
 }
 
 // WasNeverWritten reports whether the store has had no commit. Call it after Close.

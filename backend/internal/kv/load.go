@@ -2,7 +2,6 @@ package kv
 
 import (
 	"errors"
-	"io/fs"
 	"iter"
 	"os"
 	"path/filepath"
@@ -12,16 +11,17 @@ import (
 	"github.com/dgraph-io/ristretto/v2/z"
 )
 
-// loadingFile exists while the first change set is written by load. The store was
-// empty before, so undoing it means emptying the folder.
+// loadingFile exists while a store is created, and while load writes its first
+// change set. The store was empty before, so undoing either means emptying the folder.
 const loadingFile = "LOADING"
+
+const loadVersion = 1
 
 // load builds Badger's tables straight from sorted changes, several times faster
 // than through its log, and with no compaction to follow. It is only for a store
 // that was never written: no reader touches Badger at version zero.
 func (db *DB) load(changes iter.Seq2[string, string]) error {
-	mark := filepath.Join(db.dir, loadingFile)
-	if err := errors.Join(os.WriteFile(mark, nil, 0o600), syncFolder(db.dir)); err != nil {
+	if err := Create(db.dir); err != nil {
 		return err
 	}
 	err := catch(func() error { return db.writeTables(changes) })
@@ -31,12 +31,12 @@ func (db *DB) load(changes iter.Seq2[string, string]) error {
 			return err
 		}
 	}
-	if markErr := errors.Join(os.Remove(mark), syncFolder(db.dir)); markErr != nil {
+	if markErr := endLoad(db.dir); markErr != nil {
 		db.broken = errors.Join(errors.New("a load could not be completed; restart"), markErr)
 		return db.broken
 	}
 	if err == nil {
-		db.written = 1
+		db.written = loadVersion
 	}
 	return err
 }
@@ -72,7 +72,7 @@ func feed(writer *badger.StreamWriter, changes iter.Seq2[string, string]) (err e
 		go func(full *z.Buffer) { done <- writer.Write(full) }(taken)
 		return err
 	}
-	kv := &pb.KV{Version: 1}
+	kv := &pb.KV{Version: loadVersion}
 	for key, value := range changes {
 		if value == "" {
 			continue
@@ -89,18 +89,16 @@ func feed(writer *badger.StreamWriter, changes iter.Seq2[string, string]) (err e
 
 // undoLoad empties the folder if a crash cut a load short.
 func undoLoad(dir string) error {
-	if _, err := os.Stat(filepath.Join(dir, loadingFile)); errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
 	files, err := os.ReadDir(dir)
 	for _, file := range files {
 		if err == nil && file.Name() != loadingFile {
 			err = os.Remove(filepath.Join(dir, file.Name()))
 		}
 	}
-	if err = errors.Join(err, syncFolder(dir)); err != nil {
-		return err
-	}
+	return errors.Join(err, syncFolder(dir))
+}
+
+func endLoad(dir string) error {
 	return errors.Join(os.Remove(filepath.Join(dir, loadingFile)), syncFolder(dir))
 }
 

@@ -35,12 +35,14 @@ type spill struct {
 }
 
 const (
+	spillPrefix = "spill-"
+
 	offsetBits = 36
 	offsetMask = 1<<offsetBits - 1
 )
 
 func newSpill(dir string, seed maphash.Seed) (*spill, error) {
-	file, err := os.CreateTemp(dir, "spill-")
+	file, err := os.CreateTemp(dir, spillPrefix)
 	if err != nil {
 		return nil, err
 	}
