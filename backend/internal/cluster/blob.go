@@ -83,14 +83,14 @@ type blobReader struct {
 }
 
 // errTrimmed means that a checkpoint has replaced what was being read.
-var errTrimmed = fmt.Errorf("%w: %w", kv.ErrUnavailable, errors.New("the log was trimmed while this node read it"))
+var errTrimmed = fmt.Errorf("%w: %w", kv.ErrUnavailable, errors.New("a part of the log is gone from etcd; if this goes on, found the cluster again from a restored backup"))
 
 func (r *blobReader) Read(p []byte) (int, error) {
 	if len(r.rest) == 0 {
 		if r.next == r.Parts {
 			return 0, io.EOF
 		}
-		response, err := r.do(etcd.OpGet(fmt.Sprintf("%s%06d", r.blobKey(r.ID), r.next)))
+		response, err := r.read(etcd.OpGet(fmt.Sprintf("%s%06d", r.blobKey(r.ID), r.next)))
 		if err != nil {
 			return 0, err
 		}

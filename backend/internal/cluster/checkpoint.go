@@ -42,8 +42,13 @@ func (n *Node) checkpointIfDue() (made bool, err error) {
 	}
 	old := string(valueAt(response, 0))
 	last := parseRecord([]byte(old))
-	if response.Responses[1].GetResponseRange().Count > 0 || parsePosition(n.db.Position()).Bytes-last.End.Bytes < max(minLog, last.Size) {
+	at := parsePosition(n.db.Position())
+	if response.Responses[1].GetResponseRange().Count > 0 || at.Bytes-last.End.Bytes < max(minLog, last.Size) {
 		return false, nil
+	}
+	inLog, found, err := n.findInLog(at)
+	if !found {
+		return false, err
 	}
 	unchanged := etcd.Compare(etcd.Value(n.checkpointKey()), "=", old)
 	if old == "" {
@@ -73,7 +78,19 @@ func (n *Node) checkpointIfDue() (made bool, err error) {
 	}
 	r.blob, r.Size = u.blob, u.size
 	conditions, steps := u.claim()
-	return n.doIf(append(conditions, unchanged), append(steps, etcd.OpPut(n.checkpointKey(), r.String()), etcd.OpDelete(busyKey))...)
+	return n.doIf(append(conditions, unchanged, inLog), append(steps, etcd.OpPut(n.checkpointKey(), r.String()), etcd.OpDelete(busyKey))...)
+}
+
+// findInLog gives the condition that etcd's log has the position. A node with another
+// history, as after a restore of etcd, must not replace the log with its own store.
+func (c *client) findInLog(at position) (still etcd.Cmp, found bool, err error) {
+	key := c.numbered("log", at.Number)
+	response, err := c.do(etcd.OpGet(key))
+	if err != nil {
+		return still, false, err
+	}
+	value := valueAt(response, 0)
+	return etcd.Compare(etcd.Value(key), "=", string(value)), parseRecord(value).End == at, nil
 }
 
 func (c *client) doIf(conditions []etcd.Cmp, ops ...etcd.Op) (done bool, err error) {

@@ -13,6 +13,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -21,6 +22,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	pb "go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	etcd "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
@@ -137,6 +139,30 @@ func (c *client) do(ops ...etcd.Op) (response *etcd.TxnResponse, err error) {
 	return response, err
 }
 
+// read is do for operations that only read. etcd 3.4 refuses every transaction
+// when it is at its quota, so they then go one by one, at the revision of the first.
+func (c *client) read(ops ...etcd.Op) (*etcd.TxnResponse, error) {
+	response, err := c.do(ops...)
+	if !errors.Is(err, rpctypes.ErrNoSpace) {
+		return response, err
+	}
+	response = new(etcd.TxnResponse)
+	var revision int64
+	for _, op := range ops {
+		var got *etcd.GetResponse
+		err := c.try(func(ctx context.Context) (err error) {
+			got, err = c.Get(ctx, string(op.KeyBytes()), etcd.WithRange(string(op.RangeBytes())), etcd.WithRev(revision))
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		revision = cmp.Or(revision, got.Header.Revision)
+		response.Responses = append(response.Responses, &pb.ResponseOp{Response: &pb.ResponseOp_ResponseRange{ResponseRange: (*pb.RangeResponse)(got)}})
+	}
+	return response, nil
+}
+
 // valueAt returns the value that the i-th operation of a transaction read, or nil.
 func valueAt(response *etcd.TxnResponse, i int) []byte {
 	if found := response.Responses[i].GetResponseRange().Kvs; len(found) > 0 {
@@ -175,8 +201,16 @@ func (l *lease) get() (*concurrency.Session, error) {
 }
 
 func (l *lease) drop() {
-	if l.session != nil {
-		l.session.Orphan()
-		l.session = nil
+	if l.session == nil {
+		return
 	}
+	id := l.session.Lease()
+	l.session.Orphan()
+	l.session = nil
+	go func() { // or a lock on it would hold up all writes until it expires
+		_ = l.try(func(ctx context.Context) error {
+			_, err := l.Revoke(ctx, id)
+			return err
+		})
+	}()
 }

@@ -9,10 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	etcd "go.etcd.io/etcd/client/v3"
-	"go.etcd.io/etcd/client/v3/concurrency"
 
 	"github.com/ubidir/ubidir/backend/internal/kv"
 )
@@ -167,10 +165,10 @@ func (j *journal) checkHead(at, head position) error {
 const errDiverged = refusal("the store has changes that etcd has not, as after a restore of etcd" + startAfresh)
 
 func (j *journal) Read(text string, apply func(next string, whole bool, changes io.Reader) error) error {
-	const batch = 64
-	at := parsePosition(text)
+	const batch, maxSetbacks = 64, 5
+	at, setbacks := parsePosition(text), 0
 	for goal := ^uint64(0); at.Number < goal; {
-		response, err := j.do(etcd.OpGet(j.headKey()),
+		response, err := j.read(etcd.OpGet(j.headKey()),
 			etcd.OpGet(j.numbered("log", at.Number+1), etcd.WithRange(j.numbered("log", at.Number+1+batch))))
 		if err != nil {
 			return err
@@ -188,7 +186,10 @@ func (j *journal) Read(text string, apply func(next string, whole bool, changes 
 		for _, found := range response.Responses[1].GetResponseRange().Kvs {
 			records = append(records, parseRecord(found.Value))
 		}
-		if at, err = j.applyRecords(at, records, apply); err != nil && !errors.Is(err, errTrimmed) {
+		at, err = j.applyRecords(at, records, apply)
+		if errors.Is(err, errTrimmed) && setbacks < maxSetbacks { // not for ever: someone may have deleted the parts
+			setbacks++
+		} else if err != nil {
 			return err
 		}
 	}
@@ -200,7 +201,7 @@ func (j *journal) Read(text string, apply func(next string, whole bool, changes 
 func (j *journal) applyRecords(at position, records []record, apply func(string, bool, io.Reader) error) (position, error) {
 	whole := len(records) == 0 || records[0].End.Number != at.Number+1
 	if whole {
-		response, err := j.do(etcd.OpGet(j.checkpointKey()))
+		response, err := j.read(etcd.OpGet(j.checkpointKey()))
 		if err != nil {
 			return at, err
 		}
@@ -220,40 +221,4 @@ func (j *journal) applyRecords(at position, records []record, apply func(string,
 		return at, err
 	}
 	return end, nil
-}
-
-// reservePatience outlasts the lease of a node that died with the lock.
-const reservePatience = 2 * leaseTTL * time.Second
-
-// Reserve is only for progress. Safety never rests on the lock, but on the swap.
-func (j *journal) Reserve() (release func(), err error) {
-	session, err := j.lease.get()
-	if err != nil {
-		return nil, err
-	}
-	mutex := concurrency.NewMutex(session, j.lockKey())
-	ctx, cancel := context.WithTimeout(etcd.WithRequireLeader(j.Ctx()), reservePatience)
-	defer cancel()
-	locked := make(chan error, 1)
-	go func() { locked <- mutex.Lock(ctx) }() // when it fails, it waits for etcd with no limit
-	select {
-	case err = <-locked:
-	case <-ctx.Done():
-		err = ctx.Err()
-	}
-	if err != nil {
-		j.lease.drop()
-		return nil, fmt.Errorf("%w: this node did not get its turn to write, because etcd does not answer or another node is importing; nothing was changed", kv.ErrUnavailable)
-	}
-	j.reserved = true
-	key := mutex.Key()
-	return func() {
-		j.reserved = false
-		ctx, cancel := context.WithTimeout(j.Ctx(), firstTry)
-		defer cancel()
-		// It is not tried again: a late delete would take the next turn's key.
-		if _, err := j.Delete(ctx, key); err != nil {
-			j.lease.drop()
-		}
-	}, nil
 }

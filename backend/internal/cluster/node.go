@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -39,6 +40,9 @@ type round struct {
 // Join returns when db has caught up with the cluster. If there is none yet, db
 // founds it. From then on db's writes go through etcd. ctx bounds only the call.
 func Join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
+	if err := checkPrefix(o.Prefix); err != nil {
+		return nil, err
+	}
 	for {
 		n, err := join(ctx, db, o)
 		if _, refused := errors.AsType[refusal](err); err == nil || refused || isFinal(err) || !errors.Is(err, kv.ErrUnavailable) || !o.Wait {
@@ -53,6 +57,16 @@ func Join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
 		case <-time.After(time.Second):
 		}
 	}
+}
+
+// checkPrefix keeps one directory out of the ranges that another sweeps or waits on.
+func checkPrefix(prefix string) error {
+	for _, name := range []string{"log", "blob", "ref", "upload", "lock"} {
+		if strings.Contains(prefix, "/"+name+"/") {
+			return fmt.Errorf("--etcd-prefix cannot have %q as a part, because a directory keeps keys of its own under that name", name)
+		}
+	}
+	return nil
 }
 
 func join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
@@ -118,11 +132,15 @@ func (n *Node) Close() {
 }
 
 func (n *Node) head() (position, error) {
-	response, err := n.do(etcd.OpGet(n.headKey()))
-	if err != nil {
-		return position{}, err
-	}
-	return parsePosition(string(valueAt(response, 0))), nil
+	var head position
+	err := n.try(func(ctx context.Context) error {
+		response, err := n.Get(ctx, n.headKey())
+		if err == nil && len(response.Kvs) > 0 {
+			head = parsePosition(string(response.Kvs[0].Value))
+		}
+		return err
+	})
+	return head, err
 }
 
 // sync returns when every write that was acknowledged before the call is here.
@@ -150,7 +168,19 @@ func (n *Node) reach(number uint64) error {
 	if enough(n.db.Position()) {
 		return nil // and the writer, which may be busy with an import, is not asked
 	}
-	return n.db.CatchUp(enough)
+	// The writer may get there by itself, while it waits for the lock with this request behind it.
+	done := make(chan error, 1)
+	go func() { done <- n.db.CatchUp(enough) }()
+	for {
+		select {
+		case err := <-done:
+			return err
+		case <-time.After(50 * time.Millisecond):
+			if enough(n.db.Position()) {
+				return nil
+			}
+		}
+	}
 }
 
 // follow looks at the head for strict reads, and regularly to learn that the node is fresh.
@@ -233,6 +263,8 @@ func (n *Node) Readable() error {
 	select {
 	case <-r.done:
 		return r.err
+	case <-n.Ctx().Done():
+		return kv.ErrClosed
 	case <-time.After(patience):
 		return fmt.Errorf("%w: this node cannot get in step with etcd", kv.ErrUnavailable)
 	}

@@ -17,8 +17,9 @@ type Journal interface {
 	// Read passes on all that came after the position, up to the end at the time of
 	// the call or further. whole says that the changes replace the store's contents.
 	Read(at string, apply func(next string, whole bool, changes io.Reader) error) error
-	// Reserve waits until the other stores' appends are held back.
-	Reserve() (release func(), err error)
+	// Reserve waits until the other stores' appends are held back. It calls
+	// meanwhile now and then if that takes long.
+	Reserve(meanwhile func()) (release func(), err error)
 }
 
 // Errors of a Journal.
@@ -120,7 +121,8 @@ func (db *DB) agree(once bool, run func() changeSet) error {
 	reserve, reserved, current := once, false, false
 	for lost := 0; ; lost++ {
 		if reserve && !reserved {
-			release, err := db.journal.Reserve()
+			// Reads must stay fresh during the wait. A fault that lasts is met again below.
+			release, err := db.journal.Reserve(func() { _ = catch(func() error { _, err := db.catchUp(); return err }) })
 			if err != nil {
 				return err
 			}
