@@ -8,11 +8,13 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/schema"
 )
 
 func (w *writer) add(dn schema.DN) error {
+	if err := w.d.checkNewName(dn); err != nil {
+		return err
+	}
 	edits, err := w.parseAttributes()
 	if err != nil {
 		return err
@@ -84,7 +86,7 @@ func (w *writer) mayAdd(dn schema.DN, outline *schema.Entry, edits []edit) error
 		parent = s.ID
 	}
 	target := w.rights.At(0, parent, dn, outline)
-	if target.Entry() < access.Write {
+	if !target.MayAdd() {
 		return denied("add such an entry there")
 	}
 	if err := mayEdit(&target, edits); err != nil {

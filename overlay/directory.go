@@ -32,7 +32,10 @@ type Options struct {
 	Access []AccessRule
 	// SizeLimit bounds the searches of accounts that are neither root nor service accounts.
 	SizeLimit int
-	Login     LoginOptions
+	// DNBytes and DNDepth bound the name that an Add or a rename gives. Zero
+	// leaves only schema.MaxDNBytes and schema.MaxRDNs.
+	DNBytes, DNDepth int
+	Login            LoginOptions
 
 	Now    func() time.Time
 	Logger *slog.Logger

@@ -175,6 +175,11 @@ func increment(draft *backend.Draft, e edit) error {
 	if len(values) == 0 {
 		return errAbsent(e)
 	}
+	tooLong := func(number string) bool { return len(number) > maxIncrementedDigits }
+	if len(values) > maxIncrementedValues || tooLong(e.Values[0]) || slices.ContainsFunc(values, tooLong) {
+		return schema.Errorf(gldap.ResultAdminLimitExceeded, "%s: an increment works on at most %d values of %d digits; replace them instead",
+			e.Description, maxIncrementedValues, maxIncrementedDigits)
+	}
 	draft.Clear(e.Description)
 	for _, value := range values {
 		sum, isNumber := new(big.Int).SetString(value, 10)

@@ -7,11 +7,15 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/references"
 	"github.com/ubidir/ubidir/schema"
 )
 
 func (w *writer) rename(from schema.DN) error {
 	to, err := w.newName(from)
+	if err == nil {
+		err = w.d.checkNewName(to)
+	}
 	if err != nil {
 		return err
 	}
@@ -100,7 +104,20 @@ func (w *writer) mayRename(s *subject, from, to schema.DN, there access.Target, 
 	if !w.rights.Has(access.Management) && !w.mayWriteSubtree(s.ID) {
 		return denied("move all that is below this entry")
 	}
+	if there.Exceeds(&s.Target) || w.gainsBelow(s.ID, from, to) {
+		return denied("move an entry to where it has more rights to it")
+	}
 	return w.mayClaim(to)
+}
+
+// gainsBelow reports whether a move would widen the rights to an entry below top.
+// No rule starts inside either name, so the rules of to hold for all of them.
+func (w *writer) gainsBelow(top backend.ID, from, to schema.DN) bool {
+	return w.rights.RulesDiffer(from, to) && slices.ContainsFunc(references.Subtree(w.tx, top)[1:], func(id backend.ID) bool {
+		s := w.subject(w.tx.Entry(id))
+		there := w.rights.At(id, s.Parent, to, &s.Entry.Entry)
+		return there.Exceeds(&s.Target)
+	})
 }
 
 func (w *writer) move(id backend.ID, draft *backend.Draft, from, to schema.DN) error {

@@ -29,6 +29,9 @@ func (d *Directory) Write(ctx context.Context, who Identity, req *WriteRequest) 
 		result.Policy.Problem, err = passwordProblem(err)
 		return result, err
 	}
+	if err := d.screen(who, &req.Change); err != nil {
+		return result, err
+	}
 	update := d.store.Update
 	if req.Subtree {
 		update = d.store.Bulk
@@ -89,6 +92,9 @@ func (w *writer) apply() error {
 	if w.d.options.StrictSchema || len(unknown.Attributes)+len(unknown.Classes) == 0 {
 		return w.dispatch()
 	}
+	if len(unknown.Attributes)+len(unknown.Classes) > maxLearnedNames {
+		return schema.Errorf(gldap.ResultAdminLimitExceeded, "the change has more than %d names that are not in the schema; load their schema with --schema", maxLearnedNames)
+	}
 	known := w.names
 	undo := w.tx.Learn(unknown)
 	w.names = w.d.namesOf(w.tx.Schema())
@@ -146,8 +152,12 @@ func (w *writer) existing(dn schema.DN) (subject, error) {
 // mayClaim refuses a name that memberships or grants are waiting for, unless
 // the account could hand those out anyway.
 func (w *writer) mayClaim(dn schema.DN) error {
-	if id := w.tx.Find(dn); !w.rights.Has(access.Management) && id != 0 && !w.tx.Exists(id) && w.awaitsRights(id) {
-		return denied("take a name that a group or a grant already lists")
+	id := w.tx.Find(dn)
+	if w.rights.Has(access.Management) || id != 0 && w.tx.Exists(id) {
+		return nil
+	}
+	if w.rights.GrantsByName(dn) || id != 0 && w.awaitsRights(id) {
+		return denied("take a name that a group, a grant or an access rule already lists")
 	}
 	return nil
 }

@@ -13,11 +13,13 @@ import (
 	"github.com/ubidir/ubidir/schema/internal/syntax"
 )
 
+// The largest DN that can be parsed, and so stored.
 const (
-	maxDNBytes = 8 << 10
-	maxRDNs    = 64
-	dnQuotable = ` "#+,;<=>\`
+	MaxDNBytes = 8 << 10
+	MaxRDNs    = 64
 )
+
+const dnQuotable = ` "#+,;<=>\`
 
 // ParseDN reads a DN (RFC 4514). Like OpenLDAP it also takes blanks around the
 // separators, and the quotes and semicolons of RFC 1779.
@@ -44,8 +46,8 @@ func invalidDN(format string, args ...any) error {
 }
 
 func (s *Schema) parseDN(text string, nested bool) (DN, error) {
-	if len(text) > maxDNBytes {
-		return nil, invalidDN("it is longer than %d bytes", maxDNBytes)
+	if len(text) > MaxDNBytes {
+		return nil, invalidDN("it is longer than %d bytes", MaxDNBytes)
 	}
 	p := dnParser{schema: s, text: text, nested: nested}
 	if p.skipBlanks(); p.at == len(text) {
@@ -55,7 +57,7 @@ func (s *Schema) parseDN(text string, nested bool) (DN, error) {
 		return nil, invalidDN("it is not UTF-8")
 	}
 	// Three allocations serve all the RDNs, their AVAs and their strings.
-	expected := min(strings.Count(text, "="), maxRDNs)
+	expected := min(strings.Count(text, "="), MaxRDNs)
 	dn, avas := make(DN, 0, expected), make([]AVA, 0, expected)
 	var buffer strings.Builder
 	buffer.Grow(len(text))
@@ -75,8 +77,8 @@ func (s *Schema) parseDN(text string, nested bool) (DN, error) {
 		rdn := RDN{Text: rdnText(&buffer, parts), AVAs: slices.Clip(avas[len(avas)-len(parts):])}
 		rdn.Norm = rdnNorm(&buffer, parts)
 		dn, parts, size = append(dn, rdn), parts[:0], size+1+len(rdn.Text)
-		if len(dn) > maxRDNs || size > maxDNBytes {
-			return nil, invalidDN("it has more than %d RDNs or %d bytes", maxRDNs, maxDNBytes)
+		if len(dn) > MaxRDNs || size > MaxDNBytes {
+			return nil, invalidDN("it has more than %d RDNs or %d bytes", MaxRDNs, MaxDNBytes)
 		}
 		if p.at == len(text) {
 			return slices.Clip(dn), nil

@@ -83,6 +83,7 @@ func (c *conn) read() {
 		}
 		op := c.spare
 		if err := c.receive(op); err != nil {
+			c.server.memory.release(&op.request)
 			c.close(err)
 			return
 		}
@@ -102,13 +103,14 @@ func (c *conn) read() {
 // receive reads the next request into op, and waits until it may start.
 func (c *conn) receive(op *operation) (err error) {
 	defer c.survivePanic(&err)
-	message, err := c.readMessage()
+	message, err := c.readMessage(&op.request)
 	if err != nil {
 		return err
 	}
 	if err := c.server.decode(&op.request, message); err != nil {
 		return err
 	}
+	c.server.memory.countDecoded(&op.request)
 	switch op.mode {
 	case exclusive:
 		c.running.Wait()

@@ -57,10 +57,10 @@ func controlTable() map[string]control {
 			r.refuse(err)
 		}},
 		oidPreRead: {kindWrites &^ kindAdd, func(r *request, c *controlFields) {
-			r.write.PreRead = attributeSelection(c)
+			r.write.PreRead = attributeSelection(r, c)
 		}},
 		oidPostRead: {kindWrites &^ kindDelete, func(r *request, c *controlFields) {
-			r.write.PostRead = attributeSelection(c)
+			r.write.PostRead = attributeSelection(r, c)
 		}},
 		oidTreeDelete:       {kindDelete, flag(func(r *request) { r.write.Subtree = true })},
 		oidPermissiveModify: {kindModify, flag(func(r *request) { r.write.Permissive = true })},
@@ -146,8 +146,8 @@ func applySort(r *request, c *controlFields) {
 
 // attributeSelection reads RFC 4527's value. It never returns nil, which would
 // mean that the control is absent.
-func attributeSelection(c *controlFields) []string {
-	if names := c.value.Strings(ber.Sequence); names != nil {
+func attributeSelection(r *request, c *controlFields) []string {
+	if names := r.decodeSelection(&c.value, c.limits); names != nil {
 		return names
 	}
 	return []string{}

@@ -13,13 +13,23 @@ import (
 // of the Reader. The error is a refusal, and decoding stops at the first.
 func decodeFilter(from *ber.Reader, limits *Limits) (*schema.Filter, error) {
 	d := filterDecoder{maxDepth: limits.FilterDepth, maxTerms: limits.FilterTerms}
+	// A long value costs as much to normalise and look up as many short ones.
+	ahead := *from
+	_, whole := ahead.Next()
+	if len(whole.Rest())/bytesPerTerm > max(limits.FilterTerms, DefaultLimits().FilterTerms) {
+		from.Next()
+		return nil, schema.Errorf(gldap.ResultAdminLimitExceeded, "the filter is too long, at %d bytes", len(whole.Rest()))
+	}
 	f := d.filter(from, 1)
 	return f, d.refusal
 }
 
+// bytesPerTerm, times the terms allowed, bounds the size of a filter.
+const bytesPerTerm = 512
+
 type filterDecoder struct {
 	maxDepth, maxTerms int
-	terms              int
+	terms, operators   int
 	refusal            error
 }
 
@@ -65,6 +75,9 @@ func (d *filterDecoder) filter(from *ber.Reader, depth int) *schema.Filter {
 	}
 	if len(f.Children) == 0 {
 		d.countTerm()
+	} else if d.operators++; (d.operators-d.maxDepth)/2 > d.maxTerms && d.refusal == nil {
+		// Or each term could come in 63 NOTs of its own.
+		d.refusal = schema.Errorf(gldap.ResultAdminLimitExceeded, "the filter has too many operators for the limit of %d terms", d.maxTerms)
 	}
 	return f
 }

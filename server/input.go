@@ -20,7 +20,7 @@ type input struct {
 func (in *input) unread() []byte { return in.bytes[in.start:in.end] }
 
 // readMessage returns the next LDAPMessage as one string, for decoding to slice.
-func (c *conn) readMessage() (string, error) {
+func (c *conn) readMessage(r *request) (string, error) {
 	for {
 		if cause := c.socket.stopCause(); cause != nil {
 			return "", cause
@@ -40,7 +40,7 @@ func (c *conn) readMessage() (string, error) {
 				return string(unread[:size]), nil
 			}
 			if size > len(c.in.bytes) {
-				return c.readLarge(size)
+				return c.readLarge(r, size)
 			}
 		} else if !errors.Is(err, ber.ErrShort) {
 			return "", malformed(err)
@@ -58,7 +58,7 @@ func (c *conn) readMessage() (string, error) {
 
 // readLarge reads a message that does not fit the input buffer. Its memory
 // follows the bytes that arrive, never the size that was announced.
-func (c *conn) readLarge(size int) (string, error) {
+func (c *conn) readLarge(r *request, size int) (string, error) {
 	var message strings.Builder
 	message.Write(c.in.unread())
 	c.in.start, c.in.end = 0, 0
@@ -71,6 +71,11 @@ func (c *conn) readLarge(size int) (string, error) {
 		n, err := c.stream.Read(chunk[:min(len(chunk), size-message.Len())])
 		if n == 0 && err != nil {
 			return "", err
+		}
+		if metered := min(n, message.Len()+n-unmeteredBytes); metered > 0 {
+			if err := c.reserve(r, metered); err != nil {
+				return "", err
+			}
 		}
 		message.Write(chunk[:n])
 	}

@@ -7,6 +7,9 @@ import "time"
 type Limits struct {
 	AnonymousMessageBytes   int // size of a request while the connection is anonymous
 	MessageBytes            int // size of a request after a bind
+	RequestMemoryBytes      int // held by all large requests together; at least MessageBytes
+	RequestAttributes       int // attributes or modifications that one request lists
+	RequestValues           int // values in one Add or Modify
 	FilterDepth             int // levels of a filter; a lone term is one level
 	FilterTerms             int // terms of a filter
 	Connections             int // open connections, over all listeners
@@ -22,6 +25,9 @@ func DefaultLimits() Limits {
 	return Limits{
 		AnonymousMessageBytes:   256 << 10,
 		MessageBytes:            64 << 20,
+		RequestMemoryBytes:      256 << 20,
+		RequestAttributes:       10_000,
+		RequestValues:           1 << 20,
 		FilterDepth:             64,
 		FilterTerms:             10_000,
 		Connections:             10_000,
@@ -35,6 +41,9 @@ func (l Limits) withDefaults() Limits {
 	return Limits{
 		AnonymousMessageBytes:   positiveOr(l.AnonymousMessageBytes, d.AnonymousMessageBytes),
 		MessageBytes:            positiveOr(l.MessageBytes, d.MessageBytes),
+		RequestMemoryBytes:      positiveOr(l.RequestMemoryBytes, d.RequestMemoryBytes),
+		RequestAttributes:       positiveOr(l.RequestAttributes, d.RequestAttributes),
+		RequestValues:           positiveOr(l.RequestValues, d.RequestValues),
 		FilterDepth:             positiveOr(l.FilterDepth, d.FilterDepth),
 		FilterTerms:             positiveOr(l.FilterTerms, d.FilterTerms),
 		Connections:             positiveOr(l.Connections, d.Connections),

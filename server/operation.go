@@ -48,6 +48,7 @@ func (op *operation) run() {
 	c := op.conn
 	var fatal error
 	defer func() {
+		c.server.memory.release(&op.request)
 		if fatal != nil {
 			c.socket.stopReading(fatal)
 		}

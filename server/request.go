@@ -56,6 +56,9 @@ type request struct {
 	fault   error // the encoding is broken, which ends the connection
 	refusal error // the encoding is sound, and this is the answer
 
+	held               int // bytes counted in the server's requestMemory
+	attributes, values int // decoded so far
+
 	bind      struct{ dn, password string }
 	search    overlay.SearchRequest
 	timeLimit time.Duration
@@ -101,9 +104,9 @@ func (s *Server) decode(r *request, message string) error {
 	case tagCompare:
 		r.decodeCompare(body)
 	case tagAdd:
-		r.decodeAdd(body)
+		r.decodeAdd(body, &s.options.Limits)
 	case tagModify:
-		r.decodeModify(body)
+		r.decodeModify(body, &s.options.Limits)
 	case tagDelete:
 		r.startWrite(kindDelete, schema.Delete, body.Rest())
 	case tagRename:
@@ -165,7 +168,7 @@ func (r *request) decodeSearch(body ber.Reader, limits *Limits) {
 	var err error
 	r.search.Filter, err = decodeFilter(&body, limits)
 	r.refuse(err)
-	r.search.Attributes = body.Strings(ber.Sequence)
+	r.search.Attributes = r.decodeSelection(&body, limits)
 }
 
 func (r *request) decodeCompare(body ber.Reader) {
@@ -181,10 +184,10 @@ func (r *request) startWrite(k kind, change schema.ChangeKind, dn string) {
 	r.write.Kind, r.write.DN = change, dn
 }
 
-func (r *request) decodeAdd(body ber.Reader) {
+func (r *request) decodeAdd(body ber.Reader, limits *Limits) {
 	r.startWrite(kindAdd, schema.Add, body.String(ber.OctetString))
 	for list := body.Enter(ber.Sequence); list.More(); {
-		attribute := decodeAttribute(&list)
+		attribute := r.decodeAttribute(&list, limits)
 		if len(attribute.Values) == 0 {
 			r.refuse(protocolError("attribute %.80q has no values", attribute.Name))
 			return
@@ -196,12 +199,12 @@ func (r *request) decodeAdd(body ber.Reader) {
 	}
 }
 
-func (r *request) decodeModify(body ber.Reader) {
+func (r *request) decodeModify(body ber.Reader, limits *Limits) {
 	r.startWrite(kindModify, schema.Modify, body.String(ber.OctetString))
 	for list := body.Enter(ber.Sequence); list.More() && r.refusal == nil; {
 		change := list.Enter(ber.Sequence)
 		op := change.Int(ber.Enumerated)
-		m := schema.Modification{Op: schema.ModifyOp(op), RawAttribute: decodeAttribute(&change)}
+		m := schema.Modification{Op: schema.ModifyOp(op), RawAttribute: r.decodeAttribute(&change, limits)}
 		switch {
 		case op < 0 || op > int64(schema.IncrementValue):
 			r.refuse(protocolError("%d is no kind of modification", op))
@@ -214,10 +217,33 @@ func (r *request) decodeModify(body ber.Reader) {
 	}
 }
 
-func decodeAttribute(from *ber.Reader) schema.RawAttribute {
+// decodeAttribute gives no values once the request is past a limit.
+func (r *request) decodeAttribute(from *ber.Reader, limits *Limits) schema.RawAttribute {
 	attribute := from.Enter(ber.Sequence)
 	name := attribute.String(ber.OctetString)
-	return schema.RawAttribute{Name: name, Values: attribute.Strings(ber.Set)}
+	if r.attributes++; r.attributes > limits.RequestAttributes {
+		r.refuse(tooMany(limits.RequestAttributes, "attributes or modifications"))
+		return schema.RawAttribute{Name: name}
+	}
+	values, fits := attribute.Strings(ber.Set, limits.RequestValues-r.values)
+	if !fits {
+		r.refuse(tooMany(limits.RequestValues, "values"))
+	}
+	r.values += len(values)
+	return schema.RawAttribute{Name: name, Values: values}
+}
+
+// decodeSelection reads the attributes that a client wants back.
+func (r *request) decodeSelection(from *ber.Reader, limits *Limits) []string {
+	names, fits := from.Strings(ber.Sequence, limits.RequestAttributes)
+	if !fits {
+		r.refuse(tooMany(limits.RequestAttributes, "attributes"))
+	}
+	return names
+}
+
+func tooMany(limit int, what string) error {
+	return schema.Errorf(gldap.ResultAdminLimitExceeded, "the request has more than the limit of %d %s; send it in parts", limit, what)
 }
 
 func (r *request) decodeRename(body ber.Reader) {

@@ -60,6 +60,7 @@ type Server struct {
 	extensions map[string]extension
 	subschema  subschemaCache
 	buffers    sync.Pool // of *buffer
+	memory     requestMemory
 
 	ctx      context.Context // parent of every operation; ends when Shutdown stops waiting
 	cancel   context.CancelFunc

@@ -83,6 +83,9 @@ neither, the first start generates one into a file in the data folder.`,
 
 	flags.Var(settings.Size(&c.limits.AnonymousMessageBytes), "max-anonymous-message-size", "largest request before a bind")
 	flags.Var(settings.Size(&c.limits.MessageBytes), "max-message-size", "largest request after a bind")
+	flags.Var(settings.Size(&c.limits.RequestMemoryBytes), "max-request-memory", "bytes that all large requests hold together")
+	flags.Var(settings.Count(&c.limits.RequestAttributes, 1), "max-request-attributes", "attributes or modifications in one request")
+	flags.Var(settings.Count(&c.limits.RequestValues, 1), "max-request-values", "values in one Add or Modify")
 	flags.Var(settings.Count(&c.limits.FilterDepth, 1), "max-filter-depth", "levels in a filter")
 	flags.Var(settings.Count(&c.limits.FilterTerms, 1), "max-filter-terms", "terms in a filter")
 	flags.Var(settings.Count(&c.limits.Connections, 1), "max-connections", "open connections")
@@ -187,11 +190,24 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	}
 
 	store.Warm()
+	c.reserveDescriptors(descriptorLimit())
 	srv := server.New(d, server.Options{
 		Limits: c.limits, TLS: c.certificate.config(), RequireTLS: c.requireTLS, Version: buildVersion(), Logger: c.log,
 	})
 	hello.print(cmd.OutOrStdout())
 	return c.serve(ctx, d, srv, endpoints, hangups)
+}
+
+// reserveDescriptors keeps clients from taking every file descriptor. Badger
+// needs one for each table, and aborts or stalls when it cannot open a file.
+func (c *serveCommand) reserveDescriptors(limit int) {
+	const leastReserve = 192 // also for clients being refused, and calls to other servers
+	room := max(1, limit-max(leastReserve, limit/4))
+	if limit > 0 && room < c.limits.Connections {
+		c.log.Warn("the limit on open files allows fewer connections than --max-connections; raise it with ulimit -n or LimitNOFILE",
+			"open_files", limit, "connections", room)
+		c.limits.Connections = room
+	}
 }
 
 // openPorts returns those that it opened, on failure too.

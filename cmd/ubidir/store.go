@@ -22,16 +22,19 @@ type storeFlags struct {
 	data, suffix, rootDN string
 	schemaFiles          []string
 	cacheBytes           int
+	dnBytes, dnDepth     int
 	cluster              clusterFlags
 }
 
 func (f *storeFlags) register(flags *pflag.FlagSet) {
-	f.data = defaultData
+	f.data, f.dnBytes, f.dnDepth = defaultData, schema.MaxDNBytes, schema.MaxRDNs
 	f.cluster.register(flags)
 	flags.Var(settings.Folder(&f.data), "data", "folder of the store")
 	flags.Var(settings.Text(&f.suffix, "DN", nil), "suffix", "suffix of a new store, which remembers it (default cn=Ubilogin,dc=localhost)")
 	flags.Var(settings.FileNames(&f.schemaFiles), "schema", "schema file to load, which the store remembers; repeat for several")
 	flags.Var(settings.Text(&f.rootDN, "DN", nil), "root-dn", "account that may do anything (default uid=System,ou=System,<suffix>)")
+	flags.Var(settings.Size(&f.dnBytes), "max-dn-size", "longest name that an entry can be given; at most the default")
+	flags.Var(settings.Count(&f.dnDepth, 1), "max-dn-depth", "RDNs in a name that an entry can be given; at most the default")
 	flags.Var(settings.Size(&f.cacheBytes), "cache", "memory for cached names and entries (default half the store, from 96MiB to 352MiB)")
 }
 
@@ -46,6 +49,9 @@ const (
 )
 
 func (f *storeFlags) openStore(ctx context.Context, s *settings.Settings, use storeUse, log *slog.Logger) (*backend.Store, error) {
+	if f.dnBytes > schema.MaxDNBytes || f.dnDepth > schema.MaxRDNs {
+		return nil, usagef("--max-dn-size can be at most %d, and --max-dn-depth at most %d", schema.MaxDNBytes, schema.MaxRDNs)
+	}
 	var sources []schema.Source
 	for _, name := range f.schemaFiles {
 		text, err := files.ReadText(name)
@@ -97,7 +103,7 @@ func (e lockedError) Error() string {
 // openDirectory puts the rules on top of a store. It adds the root DN and the
 // access rules to o.
 func (f *storeFlags) openDirectory(store *backend.Store, s *settings.Settings, o overlay.Options) (*overlay.Directory, error) {
-	o.RootDN = f.rootDN
+	o.RootDN, o.DNBytes, o.DNDepth = f.rootDN, f.dnBytes, f.dnDepth
 	for _, rule := range s.Access {
 		o.Access = append(o.Access, rule.AccessRule)
 	}

@@ -132,16 +132,15 @@ func (r *Rights) SeesAll() bool {
 // SeesOnlySelf reports whether every entry but its own is hidden from the account.
 func (r *Rights) SeesOnlySelf() bool { return r.roles == 0 && len(r.rules) == 0 }
 
+// WritesNothing reports whether neither a role nor a rule lets the account write anywhere.
+func (r *Rights) WritesNothing() bool {
+	return !r.root && !slices.Contains(r.levels[:], Write) &&
+		!slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == Write })
+}
+
 // IsRestricted reports whether one of the site's rules hides something from the account.
 func (r *Rights) IsRestricted() bool {
 	return slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == None })
-}
-
-// MayRename reports whether the account may take an entry away from one name or
-// bring it to one. The site's rules go by names, so it must not move a subtree
-// into or out of a rule from above, whoever the rule is about.
-func (r *Rights) MayRename(dn schema.DN) bool {
-	return r.root || !slices.ContainsFunc(r.state.rules, func(rule rule) bool { return rule.subtree.Within(dn) })
 }
 
 // A Target is an entry with what its account's rights to it depend on.
@@ -149,6 +148,7 @@ type Target struct {
 	rights *Rights
 	row    row
 	own    bool
+	isApp  bool // which makes it a reader
 	rules  []*rule
 }
 
@@ -170,8 +170,9 @@ func (r *Rights) At(id, above backend.ID, dn schema.DN, e *schema.Entry) Target 
 }
 
 func (r *Rights) target(id, parent backend.ID, e *schema.Entry, within func(*rule) bool) Target {
-	t := Target{rights: r, row: rest, own: id != 0 && id == r.self}
-	switch kind := r.v.KindOf(e); {
+	kind := r.v.KindOf(e)
+	t := Target{rights: r, row: rest, own: id != 0 && id == r.self, isApp: kind&vocabulary.Application != 0}
+	switch {
 	case kind&(vocabulary.FederationEntry|vocabulary.CredentialsEntry|vocabulary.RefreshTokenEntry) != 0:
 		t.row = links
 	case kind&vocabulary.OutboundMapping != 0:
@@ -242,19 +243,34 @@ func (t *Target) Attribute(a *schema.AttributeType) Level {
 	if r.root {
 		return Write
 	}
-	isKey, isCredential := r.v.IsKey(a), r.v.IsCredential(a)
+	// A rule that does not name a secret or a membership can narrow the right to it,
+	// but opens no secret, and lets nobody write a membership.
+	least, most := None, Write
 	for _, rule := range t.rules {
-		// A rule opens a secret only by naming it.
-		if rule.fitsAttribute(a) && (len(rule.attributes) > 0 || rule.level == None || !isKey && !isCredential) {
-			return rule.level
+		switch {
+		case !rule.fitsAttribute(a):
+		case len(rule.attributes) > 0:
+			return max(least, min(most, rule.level))
+		case r.v.IsKey(a) || r.v.IsCredential(a):
+			most = min(most, rule.level)
+		case rule.level == Write && r.makesMembers(a):
+			least = Read
+		default:
+			return max(least, rule.level)
 		}
 	}
+	return max(least, min(most, t.byTable(a)))
+}
+
+func (t *Target) byTable(a *schema.AttributeType) Level {
+	r := t.rights
+	isKey := r.v.IsKey(a)
 	switch {
 	case isKey && t.own && r.roles != 0:
 		return max(Read, r.levels[keys])
 	case isKey:
 		return r.levels[keys]
-	case isCredential:
+	case r.v.IsCredential(a):
 		return r.levels[credentials]
 	case t.row == rest && r.v.IsLogonState(a):
 		return t.level(logonState)
@@ -283,5 +299,5 @@ func (t *Target) level(of row) Level {
 func (r *Rights) makesMembers(a *schema.AttributeType) bool {
 	v := r.v
 	return a == v.Member || a == v.UniqueMember || a == v.StaticMemberOf || a == v.MemberURL ||
-		a == v.UbiloginMemberURL || a == v.AllowAccess || a == v.MandateDelegate
+		a == v.UbiloginMemberURL || a == v.AllowAccess || a == v.ManagedBy || a == v.MandateDelegate
 }

@@ -66,8 +66,14 @@ const (
 	directoryUnavailable = "directory-unavailable"
 )
 
+// maxRequestBytes bounds what decoding can allocate, which is many times the text.
+const maxRequestBytes = 4 << 20
+
 // ParseRequest reads a request strictly. Any fault is a protocol error.
 func ParseRequest(text string) (*Request, error) {
+	if len(text) > maxRequestBytes {
+		return nil, schema.Errorf(gldap.ResultProtocolError, "cannot read the request: it is longer than %d bytes", maxRequestBytes)
+	}
 	var req Request
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.DisallowUnknownFields()

@@ -48,7 +48,7 @@ func TestLengthsAgreeWithEncodingASN1(t *testing.T) {
 func TestPaddedLengthsAreRead(t *testing.T) {
 	var err error
 	r := NewReader("\x30\x84\x00\x00\x00\x06\x04\x81\x01a\x04\x00", &err)
-	if got := r.Strings(Sequence); !slices.Equal(got, []string{"a", ""}) || err != nil {
+	if got, fits := r.Strings(Sequence, 2); !fits || !slices.Equal(got, []string{"a", ""}) || err != nil {
 		t.Errorf("got %q, %v", got, err)
 	}
 }

@@ -123,21 +123,24 @@ func (r *Reader) Enter(tag byte) Reader {
 func (r *Reader) String(tag byte) string { return r.Enter(tag).rest }
 
 // Strings reads a SEQUENCE OF or SET OF OCTET STRING. It returns nil for an
-// empty one.
-func (r *Reader) Strings(tag byte) []string {
+// empty one, and allocates nothing for one of more than most strings.
+func (r *Reader) Strings(tag byte, most int) (values []string, fits bool) {
 	list := r.Enter(tag)
 	count := 0
 	for scan := list; scan.More(); count++ {
+		if count == most {
+			return nil, false
+		}
 		scan.Enter(OctetString)
 	}
 	if count == 0 || *r.fault != nil {
-		return nil
+		return nil, true
 	}
-	values := make([]string, count)
+	values = make([]string, count)
 	for i := range values {
 		values[i] = list.String(OctetString)
 	}
-	return values
+	return values, true
 }
 
 // Int reads an INTEGER or ENUMERATED.

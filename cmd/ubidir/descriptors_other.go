@@ -1,0 +1,6 @@
+//go:build !unix
+
+package main
+
+// descriptorLimit returns 0: sockets and files share no limit here.
+func descriptorLimit() int { return 0 }
