@@ -84,5 +84,8 @@ func (w *writer) checkModified(s *subject, dn schema.DN, draft *backend.Draft, e
 	}
 	// Rights depend on classes, so they must hold for what the entry becomes too.
 	target := w.rights.At(s.ID, s.Parent, dn, outline)
+	if target.Exceeds(&s.Target) {
+		return denied("change classes in a way that widens its rights")
+	}
 	return mayEdit(&target, edits)
 }

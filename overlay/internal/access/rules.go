@@ -29,7 +29,8 @@ const (
 // A rule is a Rule resolved against one state of the store.
 type rule struct {
 	who        string     // one of the words above, "" for anyone, or "dn"
-	account    backend.ID // for "dn"
+	whoDN      schema.DN  // for "dn"
+	account    backend.ID // the entry of that name
 	subtree    schema.DN
 	subtreeID  backend.ID
 	class      *schema.ObjectClass
@@ -47,7 +48,7 @@ func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
 		if who, err = s.ParseDN(r.Who); err != nil {
 			return parsed, nil, fmt.Errorf("who is %q; use anonymous, authenticated, self or a DN", r.Who)
 		}
-		parsed.who = "dn"
+		parsed.who, parsed.whoDN = "dn", who
 	}
 	if parsed.subtree, err = s.ParseDN(r.Subtree); err != nil {
 		return parsed, nil, fmt.Errorf("subtree: %w", err)
@@ -64,7 +65,24 @@ func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
 		}
 		parsed.attributes = append(parsed.attributes, t)
 	}
+	if parsed.level == None && len(parsed.attributes) > 0 {
+		parsed.hideComputed(s)
+	}
 	return parsed, who, nil
+}
+
+// hideComputed adds the computed attributes that would tell what the rule hides.
+func (r *rule) hideComputed(s *schema.Schema) {
+	memberships := []string{"member", "uniqueMember", "ubiloginMemberOf"}
+	for computed, sources := range map[string][]string{
+		"memberOf":                 memberships,
+		"ubidirAllowedApplication": append(memberships, "memberOf"),
+		"ubidirAccountStatus":      {"ubiloginEnabled", "ubiloginNotBefore", "ubiloginNotOnOrAfter", "ubiloginBadLogonCount"},
+	} {
+		if slices.ContainsFunc(sources, func(name string) bool { return r.fitsAttribute(s.AttributeType(name)) }) {
+			r.attributes = append(r.attributes, s.AttributeType(computed))
+		}
+	}
 }
 
 // A Policy is the site's rules and the built-in table.
