@@ -58,6 +58,9 @@ func unmarshal[T settings | definition](text string) (value T) {
 // plan compares o with what the store remembers, and sets s.pending if they differ.
 func (s *Store) plan(txn *kv.Txn, o Options) error {
 	stored := unmarshal[settings](txn.Get([]byte{keySettings}))
+	if o.MustExist && stored.Suffix == "" { // as a killed first import or restore leaves it
+		return fmt.Errorf("%w in %s", ErrNoStore, o.Dir)
+	}
 	def := unmarshal[definition](txn.Get([]byte{keySources}))
 	for _, source := range o.Schema {
 		file := schemaFile{Name: filepath.Base(source.Name), Text: []byte(source.Text)}

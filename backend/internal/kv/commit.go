@@ -14,9 +14,6 @@ import (
 // large for one of its transactions. Its value is the last whole version.
 const unfinishedKey = "\x00unfinished"
 
-// isOwn reports whether a key is this package's, and hidden from its callers.
-func isOwn(key string) bool { return key == unfinishedKey || key == stampKey }
-
 // A changeSet is what one commit writes: the changes in memory, or else those in a spill.
 type changeSet struct {
 	memory map[string]string
@@ -27,7 +24,9 @@ func (c changeSet) isEmpty() bool { return len(c.memory) == 0 && c.spill == nil 
 
 func (c changeSet) size() (size int64) {
 	if c.spill != nil {
-		return c.spill.size + int64(c.spill.used)*changeOverhead/2
+		for _, part := range c.spill.parts() {
+			size += part.size + int64(part.used)*changeOverhead/2
+		}
 	}
 	for key, value := range c.memory {
 		size += int64(len(key) + len(value) + changeOverhead)
@@ -139,7 +138,7 @@ func (db *DB) rollBack() error {
 		defer p.discard()
 		previous := ""
 		for it.Rewind(); it.Valid() && p.err == nil; it.Next() {
-			if key := string(it.Item().Key()); key != previous && !isOwn(key) {
+			if key := string(it.Item().Key()); key != previous && key != unfinishedKey && key != stampKey {
 				p.set(key, whole.read(key))
 				previous = key
 			}

@@ -100,7 +100,7 @@ func Open(o Options) (*DB, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.closeBadger())
 	}
-	db.tendBallast()
+	db.settle()
 	db.publish(nil)
 	db.background.Go(db.runWriter)
 	db.background.Go(db.collectValueLog)

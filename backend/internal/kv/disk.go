@@ -189,6 +189,18 @@ func (db *DB) closeBadger() error {
 	return err
 }
 
+// settle ends a start. On a full disk it waits for the logs to become tables, to
+// have the ballast back at once.
+func (db *DB) settle() {
+	for range 1000 {
+		if flushing, _ := db.disk.measure(db.badger); !flushing || db.checkSpace(0) == nil {
+			break
+		}
+		time.Sleep(5 * time.Millisecond)
+	}
+	db.tendBallast()
+}
+
 func (db *DB) watchDisk() {
 	tick := time.NewTicker(200 * time.Millisecond)
 	defer tick.Stop()

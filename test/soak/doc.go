@@ -1,0 +1,2 @@
+// Package soak holds the tests that take minutes: make soak.
+package soak
