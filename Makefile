@@ -3,7 +3,7 @@ GO ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell $(GO) env GOPATH)/bin/golangci-lint)
 
-.PHONY: bench build run test lint interop
+.PHONY: fuzz race bench build run test lint interop soak
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/ubidir ./cmd/ubidir
@@ -15,6 +15,19 @@ run: build
 test:
 	$(GO) test ./...
 
+# Needs a C compiler. The black-box tests build the binary with -race too.
+race:
+	$(GO) test -race ./server/... ./backend/... ./overlay ./overlay/internal/external
+	$(GO) test -race ./test -run 'TestLimits|TestOverload'
+
+# Runs each fuzz target in turn. Go keeps a failing input in testdata/fuzz: commit it with the mend.
+FUZZTIME ?= 30s
+fuzz:
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $$file"; \
+		$(GO) test "$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) </dev/null || exit 1; \
+	done
+
 lint:
 	$(GOLANGCI_LINT) run ./...
 
@@ -22,6 +35,11 @@ lint:
 interop:
 	$(GO) test -tags interop ./test/... ./overlay/internal/expression ./overlay/internal/customerid
 
-# Needs Debian's slapd, and a machine with nothing else to do. BENCH=-h lists the options.
+# Takes about ten minutes. SOAK='-kills 20 -sessions 100000' shortens it; see test/soak for the flags.
+soak:
+	$(GO) test -tags soak -count 1 -timeout 2h -v ./test/soak $(SOAK)
+
+# Needs Debian's slapd and etcd-server, and a machine with nothing else to do. BENCH=-h lists the options.
 bench: build
 	$(GO) run ./test/bench $(BENCH)
+	$(GO) run ./test/bench $(BENCH) -cluster
