@@ -28,6 +28,7 @@ var built struct {
 
 // Main runs the tests, then removes the binary that they built.
 func Main(m *testing.M) {
+	defer startSharedEtcd()()
 	m.Run()
 	if built.dir != "" {
 		_ = os.RemoveAll(built.dir) // a temporary folder; the results stand without this

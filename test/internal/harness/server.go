@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -14,9 +15,10 @@ import (
 // A Server is `ubidir serve` on a loopback port of its own.
 type Server struct {
 	*Store
-	Flags []string // read at each start
-	Env   []string // read at each start; holds the root password unless replaced
-	URL   string   // changes at each start
+	Flags  []string // read at each start
+	Env    []string // read at each start; holds the root password unless replaced
+	Ulimit string   // options of the shell's ulimit, such as "-n 256"; read at each start
+	URL    string   // changes at each start
 
 	cmd            *exec.Cmd // nil while stopped
 	exited         chan struct{}
@@ -48,11 +50,21 @@ func (s *Store) Server(flags ...string) *Server {
 	return server
 }
 
-// Start runs the process and waits until it accepts connections. Every server
-// of every test starts here.
+// Start runs the process and waits until it accepts connections.
 func (s *Server) Start() {
 	s.t.Helper()
-	cmd := exec.Command(Binary(s.t), append([]string{"serve", "--data", s.Dir, "--listen", "127.0.0.1:0"}, s.Flags...)...)
+	s.Launch()
+	s.AwaitListening()
+}
+
+// Launch runs the process and does not wait. Every server of every test starts here.
+func (s *Server) Launch() {
+	s.t.Helper()
+	s.joinCluster()
+	cmd := exec.Command(Binary(s.t), slices.Concat([]string{"serve", "--data", s.Dir, "--listen", "127.0.0.1:0"}, s.etcdFlags, s.Flags)...)
+	if s.Ulimit != "" {
+		cmd = exec.Command("sh", append([]string{"-c", "ulimit " + s.Ulimit + ` && exec "$@"`, "sh"}, cmd.Args...)...)
+	}
 	s.stdout, s.stderr = newOutput(), newOutput()
 	cmd.Env, cmd.Stdout, cmd.Stderr = environment(s.Env), s.stdout, s.stderr
 	if err := cmd.Start(); err != nil {
@@ -64,6 +76,11 @@ func (s *Server) Start() {
 		_ = cmd.Wait() // the outcome is read from ProcessState
 		close(exited)
 	}()
+}
+
+// AwaitListening waits until a launched server accepts connections.
+func (s *Server) AwaitListening() {
+	s.t.Helper()
 	s.URL = s.AwaitOutput(`Listening on (ldap://\S+)\n`)[1]
 	s.used = true
 }
@@ -108,6 +125,9 @@ func (s *Server) Log() string { return s.stderr.String() }
 
 // Address returns the host and port.
 func (s *Server) Address() string { return strings.TrimPrefix(s.URL, "ldap://") }
+
+// PID returns the id of the running process.
+func (s *Server) PID() int { return s.cmd.Process.Pid }
 
 // Signal sends a signal and does not wait.
 func (s *Server) Signal(signal os.Signal) {

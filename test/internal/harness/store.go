@@ -21,6 +21,10 @@ type Store struct {
 
 	t    testing.TB
 	used bool
+
+	// These are set once the store is in a cluster; see clusterVariable.
+	etcdFlags []string
+	firstNode *Server
 }
 
 // A Finding is one item of `ubidir check --json`.
@@ -30,7 +34,7 @@ type Finding struct{ Severity, Kind, DN, Problem, Mend string }
 func NewStore(t testing.TB) *Store {
 	s := &Store{Dir: filepath.Join(t.TempDir(), "data"), t: t}
 	t.Cleanup(func() {
-		if !s.used {
+		if s.leaveCluster(); !s.used {
 			return
 		}
 		for _, f := range s.Check() {
@@ -46,7 +50,7 @@ func NewStore(t testing.TB) *Store {
 // Run runs a ubidir command on the store, offline.
 func (s *Store) Run(command string, args ...string) Result {
 	s.t.Helper()
-	return Run(s.t, append([]string{command, "--data", s.Dir}, args...)...)
+	return Run(s.t, slices.Concat([]string{command, "--data", s.Dir}, s.etcdFlags, args)...)
 }
 
 // Import writes the text to input.ldif and imports that.
