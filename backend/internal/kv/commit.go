@@ -77,7 +77,7 @@ func (db *DB) write(c changeSet) error {
 	if err := db.checkSpace(2 * size); err != nil {
 		return err
 	}
-	defer db.disk.workspace.Add(size) // until it is measured again
+	defer db.disk.grow(db.badger, size)
 	if db.unfinished {
 		if err := db.rollBack(); err != nil {
 			return fmt.Errorf("undoing an earlier failed write: %w", err)

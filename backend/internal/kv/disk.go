@@ -151,6 +151,15 @@ func (d *disk) measure(b *badger.DB) (flushing, compacting bool) {
 	return logs > 1, compacting
 }
 
+// grow accounts for a write. Measuring costs too much to do after each small one.
+func (d *disk) grow(b *badger.DB, size int64) {
+	if size < slack {
+		d.workspace.Add(size)
+	} else {
+		d.measure(b)
+	}
+}
+
 // openBadger opens Badger if the disk has room for what it does at a start.
 func (d *disk) openBadger(o badger.Options) (*badger.DB, error) {
 	_, logSize := d.logs()

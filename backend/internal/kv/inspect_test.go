@@ -88,3 +88,29 @@ func TestManifestThatLostATableOfALoad(t *testing.T) {
 	must(t, os.Truncate(manifest, info.Size()-1))
 	wantDamaged(t, dir, "does not list")
 }
+
+// BenchmarkOpen opens 700 MB, the size of a million users.
+func BenchmarkOpen(b *testing.B) {
+	o, value := Options{Dir: b.TempDir(), Logger: slog.Default()}, strings.Repeat("v", 680)
+	reopen := func(use func(*DB) error) {
+		db, err := Open(o)
+		if err == nil {
+			err = errors.Join(use(db), db.Close())
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
+	}
+	reopen(func(db *DB) error {
+		return db.load(func(yield func(key, value string) bool) {
+			for n := range 1_000_000 {
+				if !yield(fmt.Sprintf("%07d", n), value) {
+					return
+				}
+			}
+		})
+	})
+	for b.Loop() {
+		reopen(func(*DB) error { return nil })
+	}
+}
