@@ -79,21 +79,21 @@ func resolveIndexes(s *schema.Schema, extra map[string][]string) map[*schema.Att
 	return indexes
 }
 
-// reindex brings the indexes from one state of an entry to the next.
-func (tx *Tx) reindex(id ID, before, after []schema.Attribute) {
+func (tx *Tx) runIndexJob(job indexJob, which part) {
+	l := job.layout
 	// Two attributes can share an index key. So once one of an index's
 	// attributes has changed, all that remain are indexed again.
 	var changed []*schema.AttributeType
-	for _, a := range before {
-		if !containsAttribute(after, a) {
+	for _, a := range job.before {
+		if !containsAttribute(job.after, a) {
 			changed = append(changed, a.Type)
-			tx.layout.indexKeys(a, func(key []byte) { tx.change(key, idset.Remove(id)) })
+			l.indexKeys(a, which, func(key []byte) { tx.change(key, idset.Remove(job.id)) })
 		}
 	}
-	for _, a := range after {
-		shares := func(t *schema.AttributeType) bool { return tx.layout.shareIndex(t, a.Type) }
-		if !containsAttribute(before, a) || slices.ContainsFunc(changed, shares) {
-			tx.layout.indexKeys(a, func(key []byte) { tx.change(key, idset.Add(id)) })
+	for _, a := range job.after {
+		shares := func(t *schema.AttributeType) bool { return l.shareIndex(t, a.Type) }
+		if !containsAttribute(job.before, a) || slices.ContainsFunc(changed, shares) {
+			l.indexKeys(a, which, func(key []byte) { tx.change(key, idset.Add(job.id)) })
 		}
 	}
 }
@@ -118,13 +118,15 @@ func (l *layout) shareIndex(a, b *schema.AttributeType) bool {
 
 // indexKeys calls visit with the key of each set that the attribute puts its
 // entry in, some perhaps twice. A key is valid only during the call.
-func (l *layout) indexKeys(a schema.Attribute, visit func(key []byte)) {
+func (l *layout) indexKeys(a schema.Attribute, which part, visit func(key []byte)) {
 	var b keyBuffer
 	if a.Type == l.objectClass {
-		l.classKeys(a.Values, &b, visit)
+		if which&readByWrites != 0 {
+			l.classKeys(a.Values, &b, visit)
+		}
 		return
 	}
-	if a.Type.Reference == schema.URLReference {
+	if a.Type.Reference == schema.URLReference && which&readByWrites != 0 {
 		for _, value := range a.Values {
 			if hasHost(value) {
 				visit([]byte{setExternal})
@@ -137,6 +139,9 @@ func (l *layout) indexKeys(a schema.Attribute, visit func(key []byte)) {
 		}
 	}
 	for t := a.Type; t != nil; t = t.Super {
+		if which&l.partOf(t) == 0 {
+			continue
+		}
 		ix := l.indexes[t]
 		for _, value := range a.Values {
 			if ix.equality {

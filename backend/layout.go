@@ -36,13 +36,13 @@ type layout struct {
 	stored string // the settings as the store holds them
 	base   *base
 
-	schema      *schema.Schema
-	suffix      schema.DN
-	objectClass *schema.AttributeType
-	common      []*schema.AttributeType          // by place in commonNames
-	codes       map[*schema.AttributeType]uint64 // the reverse, plus one
-	indexes     map[*schema.AttributeType]index
-	links       []*linkKind
+	schema                 *schema.Schema
+	suffix                 schema.DN
+	objectClass, entryUUID *schema.AttributeType
+	common                 []*schema.AttributeType          // by place in commonNames
+	codes                  map[*schema.AttributeType]uint64 // the reverse, plus one
+	indexes                map[*schema.AttributeType]index
+	links                  []*linkKind
 }
 
 func (b *base) layout(s settings) (*layout, error) {
@@ -57,7 +57,7 @@ func (b *base) layout(s settings) (*layout, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the suffix %q is not a usable DN: %w", s.Suffix, err)
 	}
-	l.objectClass = l.schema.AttributeType("objectClass")
+	l.objectClass, l.entryUUID = l.schema.AttributeType("objectClass"), l.schema.AttributeType("entryUUID")
 	for i, name := range commonNames {
 		t := l.schema.AttributeType(name)
 		l.common = append(l.common, t)

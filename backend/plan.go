@@ -117,6 +117,9 @@ func (tx *Tx) Indexed(term *schema.Matcher) Set {
 	if IsLink(term.Type) {
 		return tx.planLinks(term)
 	}
+	if tx.indexer != nil && tx.layout.partOf(term.Type) == valueIndexes {
+		return nil
+	}
 	ix := tx.layout.indexes[term.Type]
 	switch {
 	case term.Op == schema.Equal && term.Type == tx.layout.objectClass && term.Norm == "top":

@@ -32,6 +32,7 @@ func (tx *Tx) adopt(wanted *layout) error {
 	return tx.store.db.View(func(txn *kv.Txn) error {
 		old := tx.store.begin(txn)
 		lastID := txn.Get([]byte{keyLastID})
+		tx.rebuilding = true
 		tx.kv.Clear()
 		tx.kv.Set(string(keyLastID), lastID) // so an id that a connection holds names nobody else
 		start()

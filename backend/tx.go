@@ -42,8 +42,10 @@ type Tx struct {
 	ancestors [8]ancestor
 	dns       dnCache
 
-	backlog backlog
-	writes  int
+	backlog    backlog
+	indexer    *indexer
+	rebuilding bool
+	writes     int
 }
 
 func (s *Store) begin(txn *kv.Txn) *Tx {
@@ -51,6 +53,7 @@ func (s *Store) begin(txn *kv.Txn) *Tx {
 }
 
 func (tx *Tx) write(fn func(*Tx) error) error {
+	defer func() { tx.indexer.finish() }()
 	if err := fn(tx); err != nil {
 		return err
 	}

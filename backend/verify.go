@@ -141,7 +141,7 @@ func (v *verifier) implied(id ID, n node, fault func(string), visit func(key []b
 	visit([]byte{setEntries}, id)
 	visit(b.of(setChildren, n.parent), id)
 	for _, a := range v.entry.Attributes {
-		tx.layout.indexKeys(a, func(key []byte) { visit(key, id) })
+		tx.layout.indexKeys(a, allIndexes, func(key []byte) { visit(key, id) })
 		values := len(a.Values)
 		for _, kind := range tx.layout.links {
 			if kind.Description == a.Description {

@@ -1,6 +1,11 @@
 package kv
 
-import "hash/maphash"
+import (
+	"fmt"
+	"hash/maphash"
+	"maps"
+	"runtime/debug"
+)
 
 // spilled is the state of a Bulk transaction that has outgrown memory.
 type spilled struct {
@@ -79,6 +84,48 @@ func (t *Txn) closeSpill() {
 		if s.writing != nil {
 			<-s.done
 		}
-		_ = s.file.Close() // it has no name, and is not read again
+		for _, part := range s.parts() {
+			_ = part.file.Close() // it has no name, and is not read again
+		}
 	}
+}
+
+// A Side is part of a Bulk transaction that runs on another goroutine.
+type Side struct {
+	main, txn *Txn
+	done      chan error
+}
+
+// Beside starts work with a Txn of its own, which sees none of t's changes. From
+// then on, the keys that work reads and writes are not for t to read or write.
+func (t *Txn) Beside(work func(*Txn)) *Side {
+	s := &Side{main: t, txn: &Txn{db: t.db, version: t.version, changes: map[string]string{}, bulk: true}, done: make(chan error, 1)}
+	go func() {
+		defer func() {
+			if p := recover(); p != nil {
+				s.done <- fmt.Errorf("panic: %v\n%s", p, debug.Stack())
+			}
+		}()
+		s.done <- s.txn.run(func(txn *Txn) error {
+			if work(txn); txn.spilled != nil {
+				txn.changeSet()
+			}
+			return nil
+		})
+	}()
+	return s
+}
+
+// Join waits for the work, and makes its changes part of the transaction.
+func (s *Side) Join() {
+	defer s.txn.closeSpill()
+	if err := <-s.done; err != nil {
+		Fail(err)
+	}
+	if s.txn.spilled == nil {
+		maps.Copy(s.main.changes, s.txn.changes)
+		return
+	}
+	s.main.Spill()
+	s.main.spilled.adopted, s.txn.spilled = append(s.main.spilled.adopted, s.txn.spilled.spill), nil
 }

@@ -22,8 +22,10 @@ import (
 type spill struct {
 	file *os.File
 	seed maphash.Seed
-	runs []int64 // where each starts
+	runs []*io.SectionReader // oldest first
 	size int64
+
+	adopted []*spill // of other keys, which are only to be merged with these
 
 	// An open hash table of every key's newest record: the top bits of the key's
 	// hash, then the record's offset plus one.
@@ -102,7 +104,7 @@ func recordSizes(b []byte) (head, key, value int) {
 func (s *spill) add(changes map[string]string) {
 	list := sorted(changes)
 	offsets := make([]int64, len(list))
-	s.runs = append(s.runs, s.size)
+	start := s.size
 	var b []byte
 	for i, c := range list {
 		offsets[i] = s.size + int64(len(b))
@@ -113,6 +115,7 @@ func (s *spill) add(changes map[string]string) {
 			s.size, b = s.size+int64(len(b)), b[:0]
 		}
 	}
+	s.runs = append(s.runs, io.NewSectionReader(s.file, start, s.size-start))
 	if s.size >= offsetMask {
 		Fail(errors.New("the change is larger than 64 GiB; make it in parts"))
 	}
@@ -232,17 +235,17 @@ func (h *readers) Pop() any {
 	return last
 }
 
+func (s *spill) parts() []*spill { return append([]*spill{s}, s.adopted...) }
+
 // merged yields the newest value of each key, in order.
 func (s *spill) merged() iter.Seq2[string, string] {
 	return func(yield func(key, value string) bool) {
 		var h readers
-		for i, start := range s.runs {
-			end := s.size
-			if i+1 < len(s.runs) {
-				end = s.runs[i+1]
-			}
-			if r := (&reader{in: bufio.NewReaderSize(io.NewSectionReader(s.file, start, end-start), 32<<10), age: i}); r.next() {
-				heap.Push(&h, r)
+		for _, part := range s.parts() {
+			for i, run := range part.runs {
+				if r := (&reader{in: bufio.NewReaderSize(io.NewSectionReader(run, 0, run.Size()), 32<<10), age: i}); r.next() {
+					heap.Push(&h, r)
+				}
 			}
 		}
 		for previous := ""; len(h) > 0; {
