@@ -174,7 +174,7 @@ func killAfter(t *testing.T, delay time.Duration, args ...string) {
 	kill()
 }
 
-func addLargeGroup(t *testing.T, s *h.Store) (done <-chan struct{}, kill func()) {
+func addLargeGroup(_ *testing.T, s *h.Store) (done <-chan struct{}, kill func()) {
 	members := make([]string, 30_000)
 	for n := range members {
 		members[n] = fmt.Sprintf("uid=u%d,ou=small,%s", n, h.Suffix)
