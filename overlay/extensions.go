@@ -9,19 +9,32 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/login"
 )
 
-// An Extension is an extended operation whose request and response are JSON. It
-// calls slow, perhaps more than once, before it does anything that may take long.
-type Extension func(ctx context.Context, who Identity, request string, slow func()) (response []byte, err error)
+// An Extension is an extended operation whose request and response are JSON.
+type Extension struct {
+	Name string // for logs and metrics
+	// Call calls slow, perhaps more than once, before it does anything that may
+	// take long. The Decision is meaningful on failure too.
+	Call func(ctx context.Context, who Identity, request string, slow func()) (response []byte, d Decision, err error)
+}
+
+// A Decision is what an audit log keeps of a login, link or unlink. It has no
+// attributes, which may be secret.
+type Decision struct {
+	Method, Application, Subject string // as the request gave them
+	User                         string
+	Outcome, Reason              string // of a login
+	Link                         string // that was made or removed
+}
 
 const extensionArc = "2.25.273281945138149336851514993693327407673.3"
 
 // Extensions returns the directory's own extended operations by OID.
 func (d *Directory) Extensions() map[string]Extension {
 	return map[string]Extension{
-		extensionArc + ".1": loginOperation[login.Response]{"login", access.Authentication | access.Management, false, d.logins.Login}.extension(d),
-		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", access.Authentication, true, d.logins.Link}.extension(d),
-		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", access.Authentication | access.Management, true, d.logins.Unlink}.extension(d),
-		extensionArc + ".4": d.checkExtension,
+		extensionArc + ".1": loginOperation[login.Response]{"login", access.Authentication | access.Management, false, d.logins.Login, noteLogin}.extension(d),
+		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", access.Authentication, true, d.logins.Link, noteLink}.extension(d),
+		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", access.Authentication | access.Management, true, d.logins.Unlink, noteLink}.extension(d),
+		extensionArc + ".4": {Name: "check", Call: d.checkExtension},
 	}
 }
 
@@ -41,14 +54,15 @@ func (d *Directory) require(who Identity, roles access.Role, action string) erro
 	})
 }
 
-func (d *Directory) checkExtension(ctx context.Context, who Identity, _ string, slow func()) ([]byte, error) {
+func (d *Directory) checkExtension(ctx context.Context, who Identity, _ string, slow func()) ([]byte, Decision, error) {
 	slow()
 	if err := d.require(who, 0, "run the check; bind as the root DN"); err != nil {
-		return nil, err
+		return nil, Decision{}, err
 	}
 	findings := []Finding{}
 	if err := d.Check(ctx, func(f Finding) { findings = append(findings, f) }); err != nil {
-		return nil, err
+		return nil, Decision{}, err
 	}
-	return json.Marshal(findings)
+	response, err := json.Marshal(findings)
+	return response, Decision{}, err
 }

@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"encoding/json"
@@ -58,18 +59,26 @@ type loginOperation[Response any] struct {
 	roles  access.Role
 	writes bool
 	run    func(context.Context, *login.Request, login.Transact) (*Response, error)
+	note   func(*Response, *Decision)
 }
+
+func noteLogin(r *login.Response, d *Decision) {
+	d.User, d.Outcome, d.Reason = cmp.Or(r.User, d.User), r.Outcome, r.Reason
+}
+
+func noteLink(r *login.LinkResponse, d *Decision) { d.Link = r.Link }
 
 func (op loginOperation[Response]) extension(d *Directory) Extension {
 	action := "call " + op.name
-	return func(ctx context.Context, who Identity, text string, slow func()) ([]byte, error) {
+	return Extension{Name: op.name, Call: func(ctx context.Context, who Identity, text string, slow func()) ([]byte, Decision, error) {
 		req, err := login.ParseRequest(text)
 		if err != nil {
 			if refusal := d.require(who, op.roles, action); refusal != nil {
-				return nil, refusal
+				err = refusal
 			}
-			return nil, err
+			return nil, Decision{}, err
 		}
+		decision := Decision{Method: req.Method, Application: req.Application, Subject: req.Subject.Value, User: req.User}
 		response, err := op.run(ctx, req, func(steps func(login.Snapshot) error) error {
 			inTransaction := func(tx *backend.Tx) error {
 				v, err := d.viewWithRole(tx, who, op.roles, action)
@@ -92,10 +101,12 @@ func (op loginOperation[Response]) extension(d *Directory) Extension {
 			return err
 		})
 		if err != nil {
-			return nil, err
+			return nil, decision, err
 		}
-		return json.Marshal(response)
-	}
+		op.note(response, &decision)
+		encoded, err := json.Marshal(response)
+		return encoded, decision, err
+	}}
 }
 
 // forLogin lifts the caller's access limits: a decision must not depend on who asks.

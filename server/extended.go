@@ -1,6 +1,8 @@
 package server
 
 import (
+	"cmp"
+
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/overlay"
@@ -10,26 +12,28 @@ import (
 
 // An extension is an extended operation that the server supports.
 type extension struct {
-	mode mode             // background for anything that may wait
-	run  func(*operation) // reads op.value and calls op.finish
+	name    string // for logs and metrics
+	audited bool
+	mode    mode             // background for anything that may wait
+	run     func(*operation) // reads op.value and calls op.finish
 }
 
 // extensionTable lists the supported extended operations by OID. The root DSE
 // shows its keys.
 func extensionTable(handler Handler, options Options) map[string]extension {
 	table := map[string]extension{
-		string(gldap.ExtendedOperationWhoAmI):         {inline, answer(whoAmI)},
-		string(gldap.ExtendedOperationPasswordModify): {background, answer(modifyPassword)},
-		string(gldap.ExtendedOperationCancel):         {inline, cancelOperation},
+		string(gldap.ExtendedOperationWhoAmI):         {"whoami", false, inline, answer(whoAmI)},
+		string(gldap.ExtendedOperationPasswordModify): {"password", true, background, answer(modifyPassword)},
+		string(gldap.ExtendedOperationCancel):         {"cancel", false, inline, cancelOperation},
 	}
-	for oid, call := range handler.Extensions() {
-		table[oid] = extension{adaptive, answer(func(op *operation) response {
-			value, err := call(op.conn.server.ctx, op.who, op.value, op.handOver)
-			return response{err: err, name: oid, value: value}
+	for oid, own := range handler.Extensions() {
+		table[oid] = extension{own.Name, true, adaptive, answer(func(op *operation) response {
+			value, decision, err := own.Call(op.conn.server.ctx, op.who, op.value, op.handOver)
+			return response{err: err, name: oid, value: value, decision: decision}
 		})}
 	}
 	if options.TLS != nil {
-		table[string(gldap.ExtendedOperationStartTLS)] = extension{exclusive, startTLS}
+		table[string(gldap.ExtendedOperationStartTLS)] = extension{"starttls", false, exclusive, startTLS}
 	}
 	return table
 }
@@ -75,6 +79,7 @@ func modifyPassword(op *operation) response {
 	s := op.conn.server
 	result, err := s.handler.ChangePassword(s.ctx, op.who, req)
 	r := response{err: err, controls: op.appendPasswordPolicy(nil, result.Policy)}
+	r.decision.User = cmp.Or(req.User, op.who.DN())
 	if err == nil && result.Generated != "" {
 		r.value = ber.Wrap(ber.AppendString(nil, ber.Context+0, result.Generated), 0, ber.Sequence)
 	}

@@ -113,11 +113,15 @@ func (f *fake) Schema() (*schema.Schema, time.Time) {
 const oidEcho = "2.999.1"
 
 func (f *fake) Extensions() map[string]overlay.Extension {
-	return map[string]overlay.Extension{oidEcho: func(ctx context.Context, who overlay.Identity, value string, slow func()) ([]byte, error) {
+	return map[string]overlay.Extension{oidEcho: {Name: "echo", Call: func(ctx context.Context, who overlay.Identity, value string, slow func()) ([]byte, overlay.Decision, error) {
 		slow()
-		return []byte(who.DN() + " " + value), f.act(ctx, value)
-	}}
+		return []byte(who.DN() + " " + value), overlay.Decision{}, f.act(ctx, value)
+	}}}
 }
+
+func (f *fake) Status() overlay.Status { return overlay.Status{} }
+
+func (f *fake) Loggable(dn string) string { return dn }
 
 func (f *fake) Bind(_ context.Context, req overlay.BindRequest) (overlay.BindResult, error) {
 	dn, given := req.DN, req.Password

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"time"
 
 	"github.com/jimlambrt/gldap"
 
@@ -29,6 +30,7 @@ type operation struct {
 	out          *buffer          // replies not yet sent; nil if there are none
 	tracked      bool             // runs beside the reader
 	interruption interruption
+	started      time.Time // set only for a Monitor
 
 	// What a search needs is made once and reused, for as long as searches
 	// stay short: no one can cancel one while the reader is running it.
@@ -61,6 +63,9 @@ func (op *operation) run() {
 	}()
 	defer c.survivePanic(&fatal)
 
+	if c.server.options.Monitor != nil {
+		op.started = time.Now()
+	}
 	if op.refusal != nil {
 		op.finish(response{err: op.refusal})
 		return
@@ -107,12 +112,15 @@ func (op *operation) finish(r response) {
 	c, out := op.conn, op.buffer()
 	switch stop := c.settle(op); {
 	case stop.cancelID != 0:
+		op.report(&r, gldap.ResultCanceled)
 		out.bytes = appendResponse(out.bytes[:0], op.id, op.responseTag(), &schema.Error{Code: gldap.ResultCanceled}, &response{})
 		out.bytes = appendResponse(out.bytes, stop.cancelID, tagExtendedResponse, &schema.Error{}, &response{})
 	case stop.abandoned:
+		op.report(&r, gldap.ResultCanceled)
 		out.bytes = out.bytes[:0]
 	default:
 		result := op.result(r.err)
+		op.report(&r, result.Code)
 		out.bytes = appendResponse(out.bytes, op.id, op.responseTag(), &result, &r)
 	}
 	_ = c.write(out.bytes, op) // with the client gone there is no one to tell
@@ -121,6 +129,17 @@ func (op *operation) finish(r response) {
 	if cap(out.bytes) <= 4*flushBytes { // one huge entry must not stay in the pool
 		out.bytes = out.bytes[:0]
 		c.server.buffers.Put(out)
+	}
+}
+
+// report gives the outcome to the metrics and the audit log.
+func (op *operation) report(r *response, code int) {
+	options := &op.conn.server.options
+	if options.Monitor != nil {
+		options.Monitor.requests.count(op, r, code)
+	}
+	if options.Audit != nil {
+		op.audit(r, code)
 	}
 }
 

@@ -1,9 +1,11 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"math/bits"
 	"time"
 
 	"github.com/jimlambrt/gldap"
@@ -71,6 +73,15 @@ type request struct {
 
 	assert      *schema.Filter
 	wantsPolicy bool
+}
+
+// name is what logs and metrics call the request.
+func (r *request) name() string {
+	if r.kind == kindExtended {
+		return cmp.Or(r.extension.name, "extended")
+	}
+	names := [...]string{"bind", "unbind", "search", "compare", "add", "modify", "delete", "rename", "abandon"}
+	return names[bits.TrailingZeros16(uint16(r.kind))]
 }
 
 // refuse makes err the answer, unless it is nil or there is one already.

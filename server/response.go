@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ubidir/ubidir/overlay"
 	"github.com/ubidir/ubidir/schema"
 	"github.com/ubidir/ubidir/server/internal/ber"
 )
@@ -26,6 +27,8 @@ type response struct {
 
 	name  string // of an extended response; "" if absent
 	value []byte // likewise; nil if absent
+
+	decision overlay.Decision // for the audit log and the metrics
 }
 
 func (r *request) responseTag() byte {

@@ -40,6 +40,8 @@ type Handler interface {
 	ChangePassword(ctx context.Context, who overlay.Identity, req *overlay.PasswordRequest) (overlay.PasswordResult, error)
 	// Extensions returns the directory's own extended operations by OID.
 	Extensions() map[string]overlay.Extension
+	Status() overlay.Status
+	Loggable(dn string) string
 }
 
 // Options configure a Server. The zero value serves clear text with the
@@ -50,6 +52,8 @@ type Options struct {
 	RequireTLS bool         // refuse binds with a password, and Password Modify, in clear text
 	Version    string       // the root DSE's vendorVersion
 	Logger     *slog.Logger // nil logs nothing
+	Audit      *slog.Logger // if set, gets a record of each bind, write and login
+	Monitor    *Monitor     // if set, reports on this server
 }
 
 // A Server serves one Handler on any number of listeners.
@@ -94,6 +98,9 @@ func New(handler Handler, options Options) *Server {
 	}
 	s.buffers.New = func() any { return &buffer{bytes: make([]byte, 0, 4<<10)} }
 	s.ctx, s.cancel = context.WithCancel(context.Background())
+	if options.Monitor != nil {
+		options.Monitor.server.Store(s)
+	}
 	return s
 }
 
@@ -147,6 +154,9 @@ func (s *Server) admit(raw net.Conn, ldaps bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	full := len(s.conns)-s.refusing >= s.options.Limits.Connections
+	if m := s.options.Monitor; full && m != nil {
+		m.requests.refused.Inc()
+	}
 	if s.isStopping() || full && s.refusing >= maxRefusing {
 		raw.Close()
 		return
@@ -170,6 +180,12 @@ func (s *Server) forget(c *conn) {
 		s.refusing--
 	}
 	s.open.Done()
+}
+
+func (s *Server) connections() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.conns) - s.refusing
 }
 
 func (s *Server) isStopping() bool {

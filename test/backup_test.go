@@ -138,3 +138,8 @@ func TestOnlyRootTakesBackups(t *testing.T) {
 		t.Errorf("a failed backup left %v", entries)
 	}
 }
+
+func TestOperationsManual(t *testing.T) {
+	t.Parallel()
+	h.FollowManual(t, "operations.md")
+}

@@ -117,7 +117,10 @@ func storeOperator(ctx context.Context, d *overlay.Directory) operator {
 			found, _ := storeSource(ctx, d).Search(dn, schema.ScopeBase, "(objectClass=*)", "1.1")
 			return len(found) > 0
 		},
-		call: func(oid, request string) ([]byte, error) { return d.Extensions()[oid](ctx, d.Root(), request, func() {}) },
+		call: func(oid, request string) ([]byte, error) {
+			response, _, err := d.Extensions()[oid].Call(ctx, d.Root(), request, func() {})
+			return response, err
+		},
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -30,24 +29,18 @@ const (
 
 type serveCommand struct {
 	storeFlags
-	listen, listenTLS, rootPasswordFile, logLevel, logFormat string
-	requireTLS, noBaseTree, strictSchema, demo               bool
-	certificate                                              certificate
-	limits                                                   server.Limits
-	logins                                                   loginSettings
-	sizeLimit                                                int
-	drainTimeout                                             time.Duration
+	listen, listenTLS, http, rootPasswordFile, logLevel, logFormat string
+	requireTLS, noBaseTree, strictSchema, demo                     bool
+	certificate                                                    certificate
+	limits                                                         server.Limits
+	logins                                                         loginSettings
+	sizeLimit                                                      int
+	drainTimeout                                                   time.Duration
 
-	log *slog.Logger
+	log       *slog.Logger
+	audit     auditLog
+	endpoints []endpoint
 }
-
-// An endpoint is an open port.
-type endpoint struct {
-	net.Listener
-	scheme string // ldap or ldaps
-}
-
-func (e endpoint) address() *net.TCPAddr { return e.Addr().(*net.TCPAddr) }
 
 func newServeCommand() *cobra.Command {
 	c := &serveCommand{
@@ -58,7 +51,7 @@ func newServeCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Serve the directory over LDAP",
 		Long: `Serve the directory over LDAP, until SIGINT or SIGTERM. SIGHUP reads the TLS
-certificate and the --authorizer file again.
+certificate and the --authorizer file again, and opens the audit log anew.
 
 The root password comes from UBIDIR_ROOT_PASSWORD or --root-password-file. With
 neither, the first start generates one into a file in the data folder.`,
@@ -78,6 +71,8 @@ neither, the first start generates one into a file in the data folder.`,
 	flags.BoolVar(&c.noBaseTree, "no-base-tree", false, "do not create the base tree in an empty store")
 	flags.BoolVar(&c.strictSchema, "strict-schema", false, "refuse ubilogin* names that the schema does not define")
 	flags.BoolVar(&c.demo, "demo", false, "load a demo tenant into an empty store")
+	flags.Var(settings.Address(&c.http), "http", "address for /healthz, /readyz and /metrics")
+	flags.Var(settings.FileName(&c.audit.name), "audit-log", "file that gets a JSON line for each bind, write, link and login")
 	flags.Var(settings.Choice(&c.logLevel, "debug", "info", "warn", "error"), "log-level", "least level to log")
 	flags.Var(settings.Choice(&c.logFormat, "text", "json"), "log-format", "format of the log on standard error")
 
@@ -147,14 +142,22 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	if err != nil {
 		return err
 	}
-	endpoints, err := c.openPorts()
-	defer func() {
-		for _, e := range endpoints {
-			_ = e.Close() // closed already if the server ran
-		}
-	}()
+	audit, err := c.audit.open(c.log)
 	if err != nil {
 		return err
+	}
+	defer c.audit.close()
+	monitor, stopMonitor, err := serveMonitor(c.http, cmd.OutOrStdout(), c.log)
+	if err != nil {
+		return err
+	}
+	defer stopMonitor()
+	defer c.closePorts()
+	// A node may catch up for long, and a balancer takes an open port for a working server.
+	if c.cluster.urls == "" {
+		if err := c.openPorts(); err != nil {
+			return err
+		}
 	}
 
 	store, err := c.openStore(ctx, s, forServing, c.log)
@@ -178,8 +181,11 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	if err := c.logins.authorizer.apply(d, c.log); err != nil {
 		return err
 	}
+	if err := c.openPorts(); err != nil {
+		return err
+	}
 	hello := greeting{
-		endpoints: endpoints, suffix: d.Suffix(), rootDN: d.RootDN(),
+		endpoints: c.endpoints, suffix: d.Suffix(), rootDN: d.RootDN(),
 		rootPasswordFile: passwordFile, rootFileBinds: bindsAsItIs(passwordFile, password),
 	}
 	if c.requireTLS || c.listen == "" {
@@ -192,49 +198,11 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	store.Warm()
 	c.reserveDescriptors(descriptorLimit())
 	srv := server.New(d, server.Options{
-		Limits: c.limits, TLS: c.certificate.config(), RequireTLS: c.requireTLS, Version: buildVersion(), Logger: c.log,
+		Limits: c.limits, TLS: c.certificate.config(), RequireTLS: c.requireTLS, Version: buildVersion(),
+		Logger: c.log, Audit: audit, Monitor: monitor,
 	})
 	hello.print(cmd.OutOrStdout())
-	return c.serve(ctx, d, srv, endpoints, hangups)
-}
-
-// reserveDescriptors keeps clients from taking every file descriptor. Badger
-// needs one for each table, and aborts or stalls when it cannot open a file.
-func (c *serveCommand) reserveDescriptors(limit int) {
-	const leastReserve = 192 // also for clients being refused, and calls to other servers
-	room := max(1, limit-max(leastReserve, limit/4))
-	if limit > 0 && room < c.limits.Connections {
-		c.log.Warn("the limit on open files allows fewer connections than --max-connections; raise it with ulimit -n or LimitNOFILE",
-			"open_files", limit, "connections", room)
-		c.limits.Connections = room
-	}
-}
-
-// openPorts returns those that it opened, on failure too.
-func (c *serveCommand) openPorts() ([]endpoint, error) {
-	var endpoints []endpoint
-	for _, port := range []struct{ scheme, flag, address string }{
-		{"ldap", "--listen", c.listen}, {"ldaps", "--listen-tls", c.listenTLS},
-	} {
-		if port.address == "" {
-			continue
-		}
-		listener, err := net.Listen("tcp", port.address)
-		if err != nil {
-			return endpoints, fmt.Errorf("%w; %s names another address", err, port.flag)
-		}
-		e := endpoint{listener, port.scheme}
-		if c.exposesPasswords(e.scheme, e.address().IP) {
-			c.log.Warn("listening beyond loopback without TLS in force: passwords can cross the network in clear text; "+
-				"set --tls-cert, --tls-key and --require-tls", "address", e.Addr().String())
-		}
-		endpoints = append(endpoints, e)
-	}
-	return endpoints, nil
-}
-
-func (c *serveCommand) exposesPasswords(scheme string, ip net.IP) bool {
-	return scheme == "ldap" && !ip.IsLoopback() && !c.requireTLS
+	return c.serve(ctx, d, srv, hangups)
 }
 
 // populate gives an empty store its first entries, and tells hello what the
@@ -269,9 +237,9 @@ func (c *serveCommand) populate(ctx context.Context, d *overlay.Directory, hello
 }
 
 // serve returns when ctx ends or a port fails, after the server has drained.
-func (c *serveCommand) serve(ctx context.Context, d *overlay.Directory, srv *server.Server, endpoints []endpoint, hangups <-chan os.Signal) error {
-	ended := make(chan error, len(endpoints))
-	for _, e := range endpoints {
+func (c *serveCommand) serve(ctx context.Context, d *overlay.Directory, srv *server.Server, hangups <-chan os.Signal) error {
+	ended := make(chan error, len(c.endpoints))
+	for _, e := range c.endpoints {
 		accept := srv.Serve
 		if e.scheme == "ldaps" {
 			accept = srv.ServeTLS
@@ -283,6 +251,7 @@ func (c *serveCommand) serve(ctx context.Context, d *overlay.Directory, srv *ser
 		select {
 		case <-hangups:
 			c.reload()
+			c.audit.reopen()
 			c.logins.authorizer.reload(d, c.log)
 		case err := <-ended:
 			return err

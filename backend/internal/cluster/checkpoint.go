@@ -109,14 +109,20 @@ func (n *Node) sweep() error {
 	if err != nil {
 		return err
 	}
-	end := parseRecord(valueAt(response, 0)).End.Number + 1
-	response, err = n.do(
-		etcd.OpDelete(n.numbered("log", 0), etcd.WithRange(n.numbered("log", end))),
-		etcd.OpDelete(n.numbered("ref", 0), etcd.WithRange(n.numbered("ref", end))))
+	checkpoint := valueAt(response, 0)
+	end := parseRecord(checkpoint).End.Number + 1
+	removed := false
+	err = n.try(func(ctx context.Context) error {
+		// By now the prefix may hold a new directory, whose log has the same numbers.
+		response, err := n.Txn(ctx).If(etcd.Compare(etcd.Value(n.checkpointKey()), "=", string(checkpoint))).Then(
+			etcd.OpDelete(n.numbered("log", 0), etcd.WithRange(n.numbered("log", end))),
+			etcd.OpDelete(n.numbered("ref", 0), etcd.WithRange(n.numbered("ref", end)))).Commit()
+		removed = err == nil && response.Succeeded && response.Responses[0].GetResponseDeleteRange().Deleted > 0
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	removed := response.Responses[0].GetResponseDeleteRange().Deleted > 0
 
 	unused, err := n.unusedBlobs()
 	if err != nil {

@@ -26,9 +26,6 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	etcd "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
-	"go.uber.org/zap"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 
 	"github.com/ubidir/ubidir/backend/internal/kv"
 )
@@ -60,21 +57,6 @@ type client struct {
 	prefix  string
 	started time.Time
 	contact atomic.Int64 // a time.Duration since started, which no change of the clock moves
-}
-
-func dial(ctx context.Context, o Options) (*client, error) {
-	retry := backoff.DefaultConfig
-	retry.BaseDelay, retry.MaxDelay = 100*time.Millisecond, time.Second // the default waits for minutes
-	c, err := etcd.New(etcd.Config{
-		Context: ctx, Endpoints: o.Endpoints, TLS: o.TLS, Username: o.Username, Password: o.Password,
-		DialTimeout: patience, DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: 3 * time.Second,
-		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: 2 * time.Second})},
-		Logger:      zap.NewNop(),
-	})
-	if err != nil {
-		return nil, explain(err)
-	}
-	return &client{Client: c, prefix: o.Prefix, started: time.Now()}, nil
 }
 
 func (c *client) now() time.Duration { return time.Since(c.started) }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 type position struct {
 	Format    int    `json:"format"`
 	Directory string `json:"directory"` // made up when the cluster was founded
+	Origin    string `json:"origin"`    // a digest of the store that founded it
 	Number    uint64 `json:"number"`
 	Mark      string `json:"mark"`  // random, so that two histories cannot be mistaken for one
 	Bytes     int64  `json:"bytes"` // of all change sets so far
@@ -83,10 +85,15 @@ const recordOverhead = 1024
 
 func (j *journal) Append(at string, write func(io.Writer) error) (string, error) {
 	u := upload{lease: &j.lease}
-	err := write(&u)
 	previous := parsePosition(at)
+	var err error
+	if at == "" {
+		previous.Origin, err = digest(&u, write)
+	} else {
+		err = write(&u)
+	}
 	r := record{After: previous.Mark, Size: u.size, blob: u.blob, inline: u.unsent, End: position{
-		Format: j.format, Directory: cmp.Or(previous.Directory, rand.Text()),
+		Format: j.format, Directory: cmp.Or(previous.Directory, rand.Text()), Origin: previous.Origin,
 		Number: previous.Number + 1, Mark: rand.Text(), Bytes: previous.Bytes + u.size + recordOverhead,
 	}}
 	if err == nil {
@@ -96,6 +103,13 @@ func (j *journal) Append(at string, write func(io.Writer) error) (string, error)
 		u.abandon()
 	}
 	return r.End.String(), err
+}
+
+// digest sums up what write gives to w.
+func digest(w io.Writer, write func(io.Writer) error) (string, error) {
+	sum := sha256.New()
+	err := write(io.MultiWriter(w, sum))
+	return fmt.Sprintf("%.16x", sum.Sum(nil)), err
 }
 
 // swap is the commit: it moves the head from at to the end of r, or does nothing.

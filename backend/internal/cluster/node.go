@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,6 +21,7 @@ type Node struct {
 	options Options
 	db      *kv.DB
 	journal *journal
+	fault   *connectFault
 
 	fresh atomic.Int64 // by client.now: every write acknowledged before it is here
 
@@ -72,12 +74,13 @@ func checkPrefix(prefix string) error {
 func join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
 	life, stop := context.WithCancel(context.Background())
 	defer context.AfterFunc(ctx, stop)()
-	c, err := dial(life, o)
+	fault := new(connectFault)
+	c, err := dial(life, o, fault)
 	if err != nil {
 		stop()
-		return nil, err
+		return nil, fault.addTo(err)
 	}
-	n := &Node{client: c, options: o, db: db, stop: stop, wake: make(chan struct{}, 1)}
+	n := &Node{client: c, fault: fault, options: o, db: db, stop: stop, wake: make(chan struct{}, 1)}
 	n.journal = &journal{client: c, lease: lease{client: c}, format: o.Format}
 	db.SetJournal(n.journal)
 	if err = n.found(); err == nil {
@@ -88,7 +91,7 @@ func join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
 	}
 	if err != nil {
 		n.Close()
-		return nil, err
+		return nil, fault.addTo(err)
 	}
 	n.running.Go(n.follow)
 	n.running.Go(n.watch)
@@ -115,9 +118,16 @@ func (n *Node) found() error {
 		if !errors.Is(err, kv.ErrBehind) && !errors.Is(err, kv.ErrReserved) {
 			return err
 		}
+		if head, err = n.head(); err != nil {
+			return err
+		}
 	}
 	return n.db.View(func(t *kv.Txn) error {
 		for range t.Scan("") {
+			// A founder that died, or never heard etcd's answer, has just what the log begins with.
+			if origin, err := digest(io.Discard, t.Dump); err != nil || origin == head.Origin {
+				return err
+			}
 			return refusal("the store holds another directory than the cluster under " + n.prefix + startAfresh + ", or else use another --etcd-prefix")
 		}
 		return nil
@@ -207,7 +217,7 @@ func (n *Node) follow() {
 		switch {
 		case n.Ctx().Err() != nil:
 		case err != nil && (failing == nil || failing.Error() != err.Error()):
-			n.options.Logger.Error("cannot follow the cluster", "error", err)
+			n.options.Logger.Error("cannot follow the cluster", "error", n.fault.addTo(err))
 		case err == nil && failing != nil:
 			n.options.Logger.Info("following the cluster again")
 		}
@@ -239,10 +249,13 @@ func (n *Node) pause(d time.Duration) bool {
 	}
 }
 
+// Staleness returns how long ago the node was last known to hold every write.
+func (n *Node) Staleness() time.Duration { return n.now() - time.Duration(n.fresh.Load()) }
+
 // Readable returns when the store may be read, or says why it may not.
 func (n *Node) Readable() error {
 	if !n.options.StrictReads {
-		if age := n.now() - time.Duration(n.fresh.Load()); age > n.options.MaxStaleness {
+		if age := n.Staleness(); age > n.options.MaxStaleness {
 			return fmt.Errorf("%w: this node has not been in step with etcd for %s, so it serves nothing", kv.ErrUnavailable, age.Round(time.Second))
 		}
 		return nil

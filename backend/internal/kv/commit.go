@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -68,8 +69,8 @@ func (db *DB) commit(c changeSet) error {
 }
 
 func (db *DB) write(c changeSet) error {
-	if db.broken != nil {
-		return db.broken
+	if err := db.whyBroken(); err != nil {
+		return err
 	}
 	db.disk.writing.Lock()
 	defer db.disk.writing.Unlock()
@@ -104,6 +105,18 @@ func (db *DB) write(c changeSet) error {
 	}
 	return p.finish()
 }
+
+func (db *DB) setBroken(why error) { db.broken.Store(&why) }
+
+func (db *DB) whyBroken() error {
+	if why := db.broken.Load(); why != nil {
+		return *why
+	}
+	return nil
+}
+
+// Writable says why a small write would be refused now, or returns nil.
+func (db *DB) Writable() error { return cmp.Or(db.whyBroken(), db.checkSpace(0)) }
 
 // abandon undoes what was written of a change set that will not commit. If
 // that fails, the next write or start tries again.
@@ -183,7 +196,7 @@ func (p *pieces) add(key, value string) error {
 
 func (p *pieces) flush() error {
 	if p.err == nil {
-		p.err = p.db.broken
+		p.err = p.db.whyBroken()
 	}
 	if p.err == nil && p.db.unfinished {
 		p.err = p.db.disk.require(p.db.disk.workspace.Load()) // the disk may fill during a long write
@@ -193,7 +206,7 @@ func (p *pieces) flush() error {
 		if err := p.txn.CommitAt(p.db.written, nil); err != nil {
 			p.err = fmt.Errorf("writing the store: %w", err)
 			// Badger may hold the transaction or not, and versions must have no gap.
-			p.db.broken = fmt.Errorf("an earlier write failed; restart: %w", err)
+			p.db.setBroken(fmt.Errorf("an earlier write failed; restart: %w", err))
 		}
 		p.txn = nil
 	}

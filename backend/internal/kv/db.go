@@ -51,7 +51,8 @@ type DB struct {
 	written    uint64 // the highest version given to Badger
 	unfinished bool   // Badger holds part of a change set; see rollBack
 	receipt    receipt
-	broken     error // why no more can be written
+
+	broken atomic.Pointer[error] // why no more can be written
 
 	requests   chan *request
 	stop       chan struct{}

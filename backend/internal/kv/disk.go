@@ -137,6 +137,17 @@ func (d *disk) logs() (count int, size int64) {
 	return count, size
 }
 
+// DiskBytes returns the room that the store takes, without its ballast.
+func (db *DB) DiskBytes() (size int64) {
+	files, _ := os.ReadDir(db.dir) // as in logs
+	for _, file := range files {
+		if file.Name() != ballastFile {
+			size += allocated(filepath.Join(db.dir, file.Name()))
+		}
+	}
+	return size
+}
+
 // measure updates the workspace, and reports the work that Badger has before it.
 func (d *disk) measure(b *badger.DB) (flushing, compacting bool) {
 	logs, logSize := d.logs()

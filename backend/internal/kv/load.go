@@ -27,13 +27,13 @@ func (db *DB) load(changes iter.Seq2[string, string]) error {
 	err := catch(func() error { return db.writeTables(changes) })
 	if err != nil {
 		if dropErr := db.badger.DropAll(); dropErr != nil {
-			db.broken = errors.Join(errors.New("a failed load could not be undone; restart"), dropErr)
+			db.setBroken(errors.Join(errors.New("a failed load could not be undone; restart"), dropErr))
 			return err
 		}
 	}
 	if markErr := endLoad(db.dir); markErr != nil {
-		db.broken = errors.Join(errors.New("a load could not be completed; restart"), markErr)
-		return db.broken
+		db.setBroken(errors.Join(errors.New("a load could not be completed; restart"), markErr))
+		return db.whyBroken()
 	}
 	if err == nil {
 		db.written = loadVersion

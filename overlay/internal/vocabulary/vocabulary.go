@@ -43,6 +43,7 @@ const (
 	OutboundMapping
 	CredentialsEntry
 	RefreshTokenEntry
+	RefreshTokenTable
 	Subentry
 )
 
@@ -57,7 +58,7 @@ var kindClasses = [...]string{
 	"ubiloginAttributeMappingTable", "ubiloginAttributeMappingEntry",
 	"ubiloginFederationTable", "ubiloginFederationEntry", "ubiloginPolicy", "ubiloginPolicyItem", "ubidirMandate",
 	"ubiloginSessionStore", "ubiloginOutboundMapping", "ubiloginUserCredentialsEntry", "ubiloginRefreshTokenEntry",
-	"subentry",
+	"ubiloginRefreshTokenTable", "subentry",
 }
 
 // A Vocabulary belongs to one schema, and never changes.

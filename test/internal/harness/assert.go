@@ -3,6 +3,7 @@ package harness
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 )
@@ -59,6 +60,16 @@ func Same(t T, got []string, want ...string) {
 
 // Equal reports whether two lists differ in order at most.
 func Equal(a, b []string) bool { return slices.Equal(sorted(a), sorted(b)) }
+
+// Eventually waits for a condition that nothing announces.
+func Eventually(t T, what string, holds func() bool) {
+	t.Helper()
+	for end := time.Now().Add(Patience); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(end) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
 
 func sorted(values []string) []string { return slices.Sorted(slices.Values(values)) }
 

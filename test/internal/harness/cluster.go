@@ -24,7 +24,10 @@ var sharedEtcd *etcd.Cluster
 
 // singleNodeTests says which tests keep a single node in that mode too, and why.
 func singleNodeTests() map[string]string {
-	return map[string]string{}
+	return map[string]string{
+		"TestKillDuringLargeWrites":          "it puts an earlier folder back between runs, which would not take etcd back",
+		"TestDamagedStoreIsRefusedUntouched": "it opens damaged copies of one folder",
+	}
 }
 
 // startSharedEtcd returns what ends it.

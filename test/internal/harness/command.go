@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,10 +19,11 @@ const Patience = 2 * time.Minute
 
 // A Command is one run of a program.
 type Command struct {
-	Program string // "" is ubidir
-	Args    []string
-	Env     []string // NAME=value; no UBIDIR_ variable is inherited
-	Stdin   string
+	Program  string // "" is ubidir
+	Args     []string
+	Env      []string // NAME=value; no UBIDIR_ variable is inherited
+	Stdin    string
+	Patience time.Duration // zero is the package's
 }
 
 // A Result is what a finished command left behind.
@@ -45,7 +47,7 @@ func (c Command) Run(t testing.TB) Result {
 	if c.Program == "" {
 		c.Program = Binary(t)
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), Patience) // t.Context is over in a cleanup
+	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(c.Patience, Patience)) // t.Context is over in a cleanup
 	defer cancel()
 	var stdout, stderr strings.Builder
 	cmd := exec.CommandContext(ctx, c.Program, c.Args...)

@@ -15,10 +15,11 @@ import (
 // A Server is `ubidir serve` on a loopback port of its own.
 type Server struct {
 	*Store
-	Flags  []string // read at each start
-	Env    []string // read at each start; holds the root password unless replaced
-	Ulimit string   // options of the shell's ulimit, such as "-n 256"; read at each start
-	URL    string   // changes at each start
+	Flags   []string // read at each start
+	Env     []string // read at each start; holds the root password unless replaced
+	Ulimit  string   // options of the shell's ulimit, such as "-n 256"; read at each start
+	Program string   // an installed ubidir, or "" for the one built from this checkout
+	URL     string   // changes at each start
 
 	cmd            *exec.Cmd // nil while stopped
 	exited         chan struct{}
@@ -61,7 +62,7 @@ func (s *Server) Start() {
 func (s *Server) Launch() {
 	s.t.Helper()
 	s.joinCluster()
-	cmd := exec.Command(Binary(s.t), slices.Concat([]string{"serve", "--data", s.Dir, "--listen", "127.0.0.1:0"}, s.etcdFlags, s.Flags)...)
+	cmd := exec.Command(s.program(), slices.Concat([]string{"serve", "--data", s.Dir, "--listen", "127.0.0.1:0"}, s.etcdFlags, s.Flags)...)
 	if s.Ulimit != "" {
 		cmd = exec.Command("sh", append([]string{"-c", "ulimit " + s.Ulimit + ` && exec "$@"`, "sh"}, cmd.Args...)...)
 	}
@@ -76,6 +77,13 @@ func (s *Server) Launch() {
 		_ = cmd.Wait() // the outcome is read from ProcessState
 		close(exited)
 	}()
+}
+
+func (s *Server) program() string {
+	if s.Program != "" {
+		return s.Program
+	}
+	return Binary(s.t)
 }
 
 // AwaitListening waits until a launched server accepts connections.

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"fmt"
+	"net"
+)
+
+// An endpoint is an open port.
+type endpoint struct {
+	net.Listener
+	scheme string // ldap or ldaps
+}
+
+func (e endpoint) address() *net.TCPAddr { return e.Addr().(*net.TCPAddr) }
+
+// reserveDescriptors keeps clients from taking every file descriptor. Badger
+// needs one for each table, and aborts or stalls when it cannot open a file.
+func (c *serveCommand) reserveDescriptors(limit int) {
+	const leastReserve = 192 // also for clients being refused, and calls to other servers
+	room := max(1, limit-max(leastReserve, limit/4))
+	if limit > 0 && room < c.limits.Connections {
+		c.log.Warn("the limit on open files allows fewer connections than --max-connections; raise it with ulimit -n or LimitNOFILE",
+			"open_files", limit, "connections", room)
+		c.limits.Connections = room
+	}
+}
+
+// openPorts does nothing if they are open. Call closePorts after a failure too.
+func (c *serveCommand) openPorts() error {
+	if c.endpoints != nil {
+		return nil
+	}
+	for _, port := range []struct{ scheme, flag, address string }{
+		{"ldap", "--listen", c.listen}, {"ldaps", "--listen-tls", c.listenTLS},
+	} {
+		if port.address == "" {
+			continue
+		}
+		listener, err := net.Listen("tcp", port.address)
+		if err != nil {
+			return fmt.Errorf("%w; %s names another address", err, port.flag)
+		}
+		e := endpoint{listener, port.scheme}
+		if c.exposesPasswords(e.scheme, e.address().IP) {
+			c.log.Warn("listening beyond loopback without TLS in force: passwords can cross the network in clear text; "+
+				"set --tls-cert, --tls-key and --require-tls", "address", e.Addr().String())
+		}
+		c.endpoints = append(c.endpoints, e)
+	}
+	return nil
+}
+
+func (c *serveCommand) closePorts() {
+	for _, e := range c.endpoints {
+		_ = e.Close() // closed already if the server ran
+	}
+}
+
+func (c *serveCommand) exposesPasswords(scheme string, ip net.IP) bool {
+	return scheme == "ldap" && !ip.IsLoopback() && !c.requireTLS
+}

@@ -1,0 +1,47 @@
+package overlay
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A Status is what an operator watches of the directory.
+type Status = backend.Status
+
+// Status reports on the directory, also when it serves nothing.
+func (d *Directory) Status() Status { return d.store.Status() }
+
+// Loggable returns a client's DN as a log may hold it. The name of an SSO session
+// or a refresh token may be the secret itself, so such an RDN is replaced by a
+// digest. Text that is no DN is often a password in the wrong field.
+func (d *Directory) Loggable(text string) string {
+	n := d.names.Load()
+	dn, err := n.Schema.ParseDN(text)
+	if err != nil {
+		return "(not a DN)"
+	}
+	hidden := len(dn) // so many RDNs from the leaf, and all if the store cannot tell
+	_ = d.store.View(func(tx *backend.Tx) error {
+		found := 0
+		for i := 1; i < len(dn); i++ {
+			if n.Is(tx.Entry(tx.Lookup(dn[i:])), vocabulary.SessionStore|vocabulary.RefreshTokenTable) {
+				found = i
+			}
+		}
+		hidden = found
+		return nil
+	})
+	isSecret := func(a schema.AVA) bool { return n.IsKey(a.Type) || n.IsCredential(a.Type) }
+	dn = slices.Clone(dn)
+	for i, rdn := range dn {
+		if i < hidden || slices.ContainsFunc(rdn.AVAs, isSecret) {
+			dn[i].Text = fmt.Sprintf("%s=(hidden %.4x)", rdn.AVAs[0].Type.Name, sha256.Sum256([]byte(rdn.Norm)))
+		}
+	}
+	return dn.String()
+}
