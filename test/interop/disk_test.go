@@ -32,7 +32,7 @@ func serveOnSmallDisk(t *testing.T, size string) *smallDisk {
 	t.Cleanup(func() { h.Must(t, syscall.Unmount(mount, syscall.MNT_DETACH)) })
 	store := h.NewStore(t)
 	store.Dir = filepath.Join(mount, "data")
-	d := &smallDisk{Server: store.Serve(), t: t, mount: mount}
+	d := &smallDisk{Server: store.Serve(h.MonitorFlag), t: t, mount: mount}
 	h.Must(t, d.Root().Create(diskUser, "objectClass: account", "objectClass: simpleSecurityObject", "userPassword: reader-password"))
 	return d
 }
@@ -68,10 +68,16 @@ func (d *smallDisk) wantReadsOnly() {
 	h.Same(d.t, c.Find(h.Suffix, "(sn=Added)"), d.added...)
 	h.WantCode(d.t, d.Dial().Bind(diskUser, "reader-password"), 0)
 	h.WantCode(d.t, d.Dial().Bind(diskUser, "wrong"), 49)
+	if d.Metric("ubidir_writable") != 0 || d.Metric("ubidir_ready") != 1 {
+		d.t.Error("want the metrics to say ready, but not writable")
+	}
 }
 
 func (d *smallDisk) wantWrites() {
 	d.t.Helper()
+	if d.Metric("ubidir_writable") != 1 {
+		d.t.Error("the metrics say that writes are refused")
+	}
 	h.Must(d.t, d.add(d.Root(), 100_000))
 	d.Restart()
 	h.Same(d.t, d.Root().Find(h.Suffix, "(sn=Added)"), d.added...)
