@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [interop, soak]
+  build-tags: [interop, packages, soak]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, gocritic, misspell, nolintlint, revive, unconvert, unparam, usestdlibvars, wastedassign]

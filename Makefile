@@ -3,10 +3,17 @@ GO ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell $(GO) env GOPATH)/bin/golangci-lint)
 
-.PHONY: fuzz race bench build run test lint interop soak
+PREFIX ?= /usr/local
+ZSH_COMPLETIONS ?= $(PREFIX)/share/zsh/site-functions
+
+# The same flags everywhere, so that the binary, the tests and the linter share one build cache.
+export CGO_ENABLED = 0
+export GOFLAGS += -trimpath
+
+.PHONY: build run test install dist lint race fuzz interop interop-packages soak bench
 
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/ubidir ./cmd/ubidir
+	$(GO) build -ldflags '-X main.version=$(VERSION)' -o bin/ubidir ./cmd/ubidir
 
 # The demo keeps its changes in .demo/; remove that folder to start afresh.
 run: build
@@ -15,7 +22,18 @@ run: build
 test:
 	$(GO) test ./...
 
+install: build
+	install -D -m 0755 bin/ubidir $(DESTDIR)$(PREFIX)/bin/ubidir
+	bin/ubidir completion bash | install -D -m 0644 /dev/stdin $(DESTDIR)$(PREFIX)/share/bash-completion/completions/ubidir
+	bin/ubidir completion zsh | install -D -m 0644 /dev/stdin $(DESTDIR)$(ZSH_COMPLETIONS)/_ubidir
+	bin/ubidir completion fish | install -D -m 0644 /dev/stdin $(DESTDIR)$(PREFIX)/share/fish/vendor_completions.d/ubidir.fish
+
+# Needs dpkg-deb.
+dist: build
+	GO='$(GO)' VERSION='$(VERSION)' cmd/ubidir/packaging/dist.sh
+
 # Needs a C compiler. The black-box tests build the binary with -race too.
+race: CGO_ENABLED = 1
 race:
 	$(GO) test -race ./server/... ./backend/... ./overlay ./overlay/internal/external
 	$(GO) test -race ./test -run 'TestLimits|TestOverload'
@@ -33,7 +51,12 @@ lint:
 
 # Needs the servers and clients that ubidir is compared with.
 interop:
-	$(GO) test -tags interop ./test/... ./overlay/internal/expression ./overlay/internal/customerid
+	$(GO) test -tags interop ./test/interop ./test/internal/... ./overlay/internal/expression ./overlay/internal/customerid
+	TEST_CLUSTER=1 $(GO) test ./test
+
+# Needs root and git: it installs the Debian package on this machine, and removes it again.
+interop-packages:
+	$(GO) test -tags packages -count 1 ./test/packages
 
 # Takes about ten minutes. SOAK='-kills 20 -sessions 100000' shortens it; see test/soak for the flags.
 soak:
