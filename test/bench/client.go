@@ -83,6 +83,8 @@ type call struct {
 	values  int      // if not zero, how many values the entry's one attribute has
 }
 
+var errEntryCount = errors.New("a wrong number of entries")
+
 type connection struct {
 	net.Conn
 	in      *bufio.Reader
@@ -165,7 +167,7 @@ func (c *connection) do(want *call) error {
 		case !bytes.HasPrefix(body, small(0x0a, 0)):
 			return fmt.Errorf("result %d: %q", body[2], body[3:])
 		case entries != want.entries:
-			return fmt.Errorf("%d entries, want %d", entries, want.entries)
+			return fmt.Errorf("%w: %d, want %d", errEntryCount, entries, want.entries)
 		case entries == 0:
 			return want.check(body)
 		default:

@@ -24,7 +24,7 @@ type options struct {
 	users, large       int
 	rounds             int
 	round, warmUp      time.Duration
-	alone              bool
+	alone, cluster     bool
 }
 
 func main() {
@@ -38,6 +38,7 @@ func main() {
 	flag.DurationVar(&o.round, "round", 2*time.Second, "length of a round")
 	flag.DurationVar(&o.warmUp, "warm-up", 4*time.Second, "how long each workload runs before it is measured")
 	flag.BoolVar(&o.alone, "alone", false, "leave slapd out")
+	flag.BoolVar(&o.cluster, "cluster", false, "measure a cluster on etcd beside an OpenLDAP mirror, instead of a single node")
 	flag.Parse()
 	o.alone = o.alone || o.keep != ""
 	runtime.GOMAXPROCS(1) // more would spend the servers' processors on looking for work
@@ -64,6 +65,13 @@ func run(o options) (err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 
+	if o.cluster {
+		s := newSite(o, dataset{o.users}, filepath.Join(dir, "cluster"))
+		if err = s.startOurs(); err == nil {
+			err = s.measureCluster()
+		}
+		return errors.Join(err, s.ours.stop())
+	}
 	small, err := measure(o, dataset{o.users}, filepath.Join(dir, "small"), o.workloads(), true)
 	if err != nil {
 		return err
@@ -98,8 +106,16 @@ type row struct {
 	ours, peer, service sample // zero if not measured
 }
 
+func newSite(o options, data dataset, dir string) *site {
+	s := &site{options: o, data: data, dir: dir, ours: newUbidir(o.binary, filepath.Join(dir, "ubidir")), peers: map[overlay]*slapd.Server{}}
+	if o.keep != "" {
+		s.ours.dir, s.ours.password = filepath.Join(o.keep, fmt.Sprint(data.users)), "for-the-benchmark"
+	}
+	return s
+}
+
 func measure(o options, data dataset, dir string, list []workload, compared bool) (s *site, err error) {
-	s = &site{options: o, data: data, dir: dir, ours: newUbidir(o.binary, filepath.Join(dir, "ubidir")), peers: map[overlay]*slapd.Server{}}
+	s = newSite(o, data, dir)
 	defer func() {
 		err = errors.Join(err, s.ours.stop())
 		for _, peer := range s.peers {
@@ -107,9 +123,6 @@ func measure(o options, data dataset, dir string, list []workload, compared bool
 			err = errors.Join(err, peer.Close())
 		}
 	}()
-	if o.keep != "" {
-		s.ours.dir, s.ours.password = filepath.Join(o.keep, fmt.Sprint(data.users)), "for-the-benchmark"
-	}
 	if err := s.startOurs(); err != nil {
 		return s, err
 	}
