@@ -37,9 +37,9 @@ func serveOnSmallDisk(t *testing.T, size string) *smallDisk {
 	return d
 }
 
-func (d *smallDisk) add(c *h.Client, size int) error {
+func (d *smallDisk) add(c *h.Client) error {
 	dn := fmt.Sprintf("uid=n%d,%s", len(d.added), h.Suffix)
-	err := c.Create(dn, "objectClass: inetOrgPerson", "cn: Someone", "sn: Added", "carLicense: "+strings.Repeat("x", size))
+	err := c.Create(dn, "objectClass: inetOrgPerson", "cn: Someone", "sn: Added", "carLicense: "+strings.Repeat("x", 100_000))
 	if err == nil {
 		d.added = append(d.added, dn)
 	}
@@ -62,7 +62,7 @@ func (d *smallDisk) fill() {
 func (d *smallDisk) wantReadsOnly() {
 	d.t.Helper()
 	c := d.Root()
-	if err := d.add(c, 100_000); h.Code(err) != 52 || !strings.Contains(err.Error(), "the disk is full") {
+	if err := d.add(c); h.Code(err) != 52 || !strings.Contains(err.Error(), "the disk is full") {
 		d.t.Fatalf("want result 52 and the reason, got %v", err)
 	}
 	h.Same(d.t, c.Find(h.Suffix, "(sn=Added)"), d.added...)
@@ -78,7 +78,7 @@ func (d *smallDisk) wantWrites() {
 	if d.Metric("ubidir_writable") != 1 {
 		d.t.Error("the metrics say that writes are refused")
 	}
-	h.Must(d.t, d.add(d.Root(), 100_000))
+	h.Must(d.t, d.add(d.Root()))
 	d.Restart()
 	h.Same(d.t, d.Root().Find(h.Suffix, "(sn=Added)"), d.added...)
 }
@@ -90,7 +90,7 @@ func TestStoreFillsItsDisk(t *testing.T) {
 			d := serveOnSmallDisk(t, size)
 			var err error
 			for c := d.Root(); err == nil; {
-				err = d.add(c, 100_000)
+				err = d.add(c)
 			}
 			h.WantCode(t, err, 52)
 			if t.Logf("%s holds %d entries of 100 kB", size, len(d.added)); len(d.added) < 30 {
@@ -107,7 +107,7 @@ func TestStoreFillsItsDisk(t *testing.T) {
 func TestAnotherProgramFillsTheDisk(t *testing.T) {
 	d := serveOnSmallDisk(t, "96m")
 	for c := d.Root(); len(d.added) < 100; { // all still in Badger's log, and so to be written again
-		h.Must(t, d.add(c, 100_000))
+		h.Must(t, d.add(c))
 	}
 	for _, end := range []func(){d.Kill, d.Stop, d.Stop} {
 		d.fill()
@@ -134,7 +134,7 @@ func TestAnotherProgramFillsTheDisk(t *testing.T) {
 func TestStopWithLogsOnAFullDisk(t *testing.T) {
 	d := serveOnSmallDisk(t, "96m")
 	for c := d.Root(); len(d.added) < 100; {
-		h.Must(t, d.add(c, 100_000))
+		h.Must(t, d.add(c))
 	}
 	d.fill()
 	d.Restart()

@@ -73,7 +73,7 @@ func testPackage(t *testing.T, deb string) {
 		run(t, "userdel", "ubidir")
 		h.Must(t, os.RemoveAll(data))
 	})
-	wantDemo(t, "/usr/bin/ubidir")
+	t.Run("demo", func(t *testing.T) { wantDemo(t, "/usr/bin/ubidir") })
 	wantCompletions(t, "/usr", "vendor-completions")
 
 	// The unit's own command line and user. The harness adds a free port.

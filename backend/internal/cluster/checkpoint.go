@@ -129,7 +129,7 @@ func (n *Node) sweep() error {
 		return err
 	}
 	for _, id := range unused {
-		if response, err = n.do(etcd.OpDelete(n.blobKey(id), etcd.WithPrefix())); err != nil {
+		if _, err := n.do(etcd.OpDelete(n.blobKey(id), etcd.WithPrefix())); err != nil {
 			return err
 		}
 	}

@@ -82,7 +82,7 @@ func (t *Txn) changeSet() changeSet {
 func (t *Txn) closeSpill() {
 	if s := t.spilled; s != nil {
 		if s.writing != nil {
-			_ = <-s.done // the transaction has ended either way
+			<-s.done //nolint:errcheck // the transaction has ended either way
 		}
 		for _, part := range s.parts() {
 			_ = part.file.Close() // it has no name, and is not read again
