@@ -72,20 +72,20 @@ func run(o options) (err error) {
 		}
 		return errors.Join(err, s.ours.stop())
 	}
-	small, err := measure(o, dataset{o.users}, filepath.Join(dir, "small"), o.workloads(), true)
-	if err != nil {
+	small := newSite(o, dataset{o.users}, filepath.Join(dir, "small"))
+	if err := errors.Join(small.measureBesidePeer(), small.stop()); err != nil {
 		return err
 	}
 	small.printComparison()
 	if o.large == 0 {
 		return nil
 	}
-	single := slices.DeleteFunc(o.workloads(), func(w workload) bool { return !w.single })
-	large, err := measure(o, dataset{o.large}, filepath.Join(dir, "large"), single, false)
-	if err == nil {
-		large.printScale(small)
+	large := newSite(o, dataset{o.large}, filepath.Join(dir, "large"))
+	if err := errors.Join(large.measureBeside(small), large.stop(), small.stop()); err != nil {
+		return err
 	}
-	return err
+	large.printScale(small)
+	return nil
 }
 
 // A site is the servers for one size of data, and what was measured on them.
@@ -114,30 +114,57 @@ func newSite(o options, data dataset, dir string) *site {
 	return s
 }
 
-func measure(o options, data dataset, dir string, list []workload, compared bool) (s *site, err error) {
-	s = newSite(o, data, dir)
-	defer func() {
-		err = errors.Join(err, s.ours.stop())
-		for _, peer := range s.peers {
-			s.peerPeak = max(s.peerPeak, peakMemory(peer.PID()))
-			err = errors.Join(err, peer.Close())
-		}
-	}()
+func (s *site) stop() error {
+	err := s.ours.stop()
+	for _, peer := range s.peers {
+		s.peerPeak = max(s.peerPeak, peakMemory(peer.PID()))
+		err = errors.Join(err, peer.Close())
+	}
+	clear(s.peers)
+	return err
+}
+
+func (s *site) measureBesidePeer() error {
 	if err := s.startOurs(); err != nil {
-		return s, err
+		return err
 	}
-	if compared && !o.alone {
+	if !s.alone {
 		if _, err := s.peer(noOverlay); err != nil {
-			return s, err
+			return err
 		}
 	}
-	for _, w := range list {
-		fmt.Fprintf(os.Stderr, "%d users: %s\n", data.users, w.title)
-		if err := s.measureRow(w, compared); err != nil {
-			return s, err
+	for _, w := range s.workloads() {
+		fmt.Fprintf(os.Stderr, "%d users: %s\n", s.data.users, w.title)
+		if err := s.measureRow(w); err != nil {
+			return err
 		}
 	}
-	return s, nil
+	return nil
+}
+
+// measureBeside measures the small site again, in turns with this one: a shared
+// machine's speed drifts by more in minutes than the two differ.
+func (s *site) measureBeside(small *site) error {
+	if err := s.startOurs(); err != nil {
+		return err
+	}
+	if err := small.ours.start(); err != nil {
+		return err
+	}
+	for _, w := range s.workloads() {
+		if !w.single {
+			continue
+		}
+		fmt.Fprintf(os.Stderr, "%d users: %s\n", s.data.users, w.title)
+		ours := s.ours.as(rootDN)
+		ours.data = s.data
+		samples, err := compare(w, small.data, s.options, ours, small.ours.as(rootDN))
+		if err != nil {
+			return err
+		}
+		s.rows = append(s.rows, row{workload: w, ours: samples[0], peer: samples[1]})
+	}
+	return nil
 }
 
 func (s *site) startOurs() (err error) {
@@ -190,13 +217,13 @@ func (s *site) peer(with overlay) (target, error) {
 	return peerTarget(s.peers[with], with), nil
 }
 
-func (s *site) measureRow(w workload, compared bool) error {
+func (s *site) measureRow(w workload) error {
 	r := row{workload: w}
 	targets, results := []target{s.ours.as(rootDN)}, []*sample{&r.ours}
-	if compared && w.asService {
+	if w.asService {
 		targets, results = append(targets, s.ours.as(serviceDN)), append(results, &r.service)
 	}
-	if compared && w.peer != noPeer && !s.alone {
+	if w.peer != noPeer && !s.alone {
 		peer, err := s.peer(w.peer)
 		if err != nil {
 			return err

@@ -18,6 +18,7 @@ type target struct {
 	address, dn, password string
 	pids                  []int // whose processor time counts
 	directOnly            bool
+	data                  dataset // if it is not what the others hold
 }
 
 // A sample is the outcome of one round.
@@ -30,7 +31,6 @@ type sample struct {
 type driver struct {
 	workload
 	target
-	data   dataset
 	random *rand.Rand
 	rate   float64 // of the last round
 }
@@ -105,7 +105,8 @@ func compare(w workload, data dataset, o options, targets ...target) ([]sample, 
 	rounds := make([][]sample, len(targets))
 	drivers := make([]driver, len(targets))
 	for i, t := range targets {
-		drivers[i] = driver{workload: w, target: t, data: data, random: rand.New(rand.NewPCG(1, uint64(i)))}
+		t.data = cmp.Or(t.data, data)
+		drivers[i] = driver{workload: w, target: t, random: rand.New(rand.NewPCG(1, uint64(i)))}
 		if err := drivers[i].warmUp(o); err != nil {
 			return nil, err
 		}

@@ -63,8 +63,12 @@ func (s *site) printComparison() {
 		printRow(slices.Concat([]string{fmt.Sprintf("%s (%d)", r.title, r.connections)}, r.ours.cells(), r.peer.cells(), ratio)...)
 	}
 	printHead(number(float64(s.data.users))+" users", "ubidir", "slapd", "Goal")
-	printRow("Import and start", duration(s.load), duration(s.peerLoad), verdict("at most twice slapd's", s.alone || s.load <= 2*s.peerLoad))
-	printRow("Peak memory", fmt.Sprint(s.ours.peak, " MiB"), fmt.Sprint(s.peerPeak, " MiB"), verdict("400 MiB", s.ours.peak < 400))
+	peerLoad, peerPeak := duration(s.peerLoad), fmt.Sprint(s.peerPeak, " MiB")
+	if s.alone {
+		peerLoad, peerPeak = "", ""
+	}
+	printRow("Import and start", duration(s.load), peerLoad, verdict("at most twice slapd's", s.alone || s.load <= 2*s.peerLoad))
+	printRow("Peak memory", fmt.Sprint(s.ours.peak, " MiB"), peerPeak, verdict("400 MiB", s.ours.peak < 400))
 
 	printHead("As a service account", "/s", "Of root's rate", "Goal")
 	for _, r := range s.rows {
@@ -77,7 +81,7 @@ func (s *site) printComparison() {
 func (s *site) printScale(small *site) {
 	printHead(number(float64(s.data.users))+" users", "Measured", "Against "+number(float64(small.data.users)), "Goal")
 	for _, r := range s.rows {
-		base := small.rows[slices.IndexFunc(small.rows, func(other row) bool { return other.key == r.key })].ours.rate
+		base := r.peer.rate
 		title, _, _ := strings.Cut(r.title, ", against")
 		printRow(title, number(r.ours.rate)+"/s", percent(r.ours.rate, base), verdict("70%", r.ours.rate >= 0.7*base))
 	}

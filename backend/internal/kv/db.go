@@ -123,7 +123,9 @@ func badgerOptions(o Options) badger.Options {
 		// cost memory. Without it, blocks must be readable in place.
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
-		WithMemTableSize(16 << 20).
+		// Badger pools eight table builders, each of twice the table size. A
+		// larger memtable would make every one of them grow threefold.
+		WithMemTableSize(8 << 20).
 		WithNumMemtables(2).
 		WithNumCompactors(2).
 		WithValueLogFileSize(128 << 20)
