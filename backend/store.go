@@ -32,7 +32,7 @@ type Options struct {
 	// Indexes lists "equality" and "substring" by attribute, beyond the built-in indexes.
 	Indexes map[string][]string
 
-	// CacheBytes defaults to half the size of the store, from 96 to 352 MiB.
+	// CacheBytes defaults to half the size of the store, from 96 to 448 MiB.
 	CacheBytes int64
 	// MustExist makes Open return ErrNoStore instead of creating one.
 	MustExist bool

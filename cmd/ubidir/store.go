@@ -35,7 +35,7 @@ func (f *storeFlags) register(flags *pflag.FlagSet) {
 	flags.Var(settings.Text(&f.rootDN, "DN", nil), "root-dn", "account that may do anything (default uid=System,ou=System,<suffix>)")
 	flags.Var(settings.Size(&f.dnBytes), "max-dn-size", "longest name that an entry can be given; at most the default")
 	flags.Var(settings.Count(&f.dnDepth, 1), "max-dn-depth", "RDNs in a name that an entry can be given; at most the default")
-	flags.Var(settings.Size(&f.cacheBytes), "cache", "memory for cached names and entries (default half the store, from 96MiB to 352MiB)")
+	flags.Var(settings.Size(&f.cacheBytes), "cache", "memory for cached names and entries (default half the store, from 96MiB to 448MiB)")
 }
 
 // A storeUse says what a command may do to the store by opening it.

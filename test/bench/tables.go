@@ -85,7 +85,9 @@ func (s *site) printScale(small *site) {
 		title, _, _ := strings.Cut(r.title, ", against")
 		printRow(title, number(r.ours.rate)+"/s", percent(r.ours.rate, base), verdict("70%", r.ours.rate >= 0.7*base))
 	}
-	printRow("Import and start", duration(s.load), number(float64(s.load)/float64(small.load))+"×", verdict("12×", s.load <= 12*small.load))
-	printRow("Restart", duration(s.restart), "", verdict("10 s", s.restart <= 10*time.Second))
+	if s.load > 0 && small.load > 0 { // not with data that was kept
+		printRow("Import and start", duration(s.load), number(float64(s.load)/float64(small.load))+"×", verdict("12×", s.load <= 12*small.load))
+		printRow("Restart", duration(s.restart), "", verdict("10 s", s.restart <= 10*time.Second))
+	}
 	printRow("Peak memory", number(float64(s.ours.peak))+" MiB", "", verdict("1,536 MiB", s.ours.peak < 1536))
 }

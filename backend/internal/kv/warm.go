@@ -13,7 +13,7 @@ func cacheSizeFor(b *badger.DB) (size int64) {
 	for _, table := range b.Tables() {
 		size += int64(table.OnDiskSize)
 	}
-	return min(max(size/2, 96<<20), 352<<20)
+	return min(max(size/2, 96<<20), 448<<20)
 }
 
 // Warm reads the keys with the prefixes into the cache, in the background, until
