@@ -9,6 +9,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"encoding/json"
 	"encoding/pem"
 	"net"
 	"net/http"
@@ -183,5 +184,25 @@ func TestClusterWithTLSAndAUser(t *testing.T) {
 	c.wantSameExports()
 	if strings.Contains(first.Log()+second.Log(), password) {
 		t.Error("a node logged etcd's password")
+	}
+}
+
+func TestClusterOfFormat1Opens(t *testing.T) {
+	c := newCluster(t, etcd.Config{Members: 1})
+	text, err := os.ReadFile("../testdata/format1/etcd.json")
+	h.Must(t, err)
+	var keys map[string][]byte
+	h.Must(t, json.Unmarshal(text, &keys))
+	for key, value := range keys {
+		_, err := c.keys.Put(t.Context(), key, string(value))
+		h.Must(t, err)
+	}
+	node := c.join()
+	h.Must(t, node.Root().Delete("ou=Clustered,"+h.Suffix))
+	node.Stop()
+	want, err := os.ReadFile("../testdata/format1/export.ldif")
+	h.Must(t, err)
+	if got := node.Export(); got != string(want) {
+		t.Errorf("the export differs:\n%s", got)
 	}
 }
