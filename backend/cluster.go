@@ -23,10 +23,9 @@ type Cluster struct {
 	StrictReads bool
 	// MaxStaleness is how long after last being in step a node still reads. The default is 15 s.
 	MaxStaleness time.Duration
-	// Wait makes Open wait for etcd until its context ends, instead of failing.
-	Wait bool
-	// MayFound lets the store start the cluster, if there is none under the prefix.
-	MayFound bool
+	// Serves makes Open wait for etcd until its context ends, and found the cluster
+	// if there is none. A command that may yet fail or be a dry run must do neither.
+	Serves bool
 }
 
 // join catches up with the cluster, if the options name one.
@@ -41,7 +40,7 @@ func (s *Store) join(ctx context.Context, o Options) (err error) {
 	s.node, err = cluster.Join(ctx, s.db, cluster.Options{
 		Endpoints: c.Endpoints, Prefix: strings.TrimSuffix(cmp.Or(c.Prefix, "/ubidir"), "/") + "/",
 		TLS: c.TLS, Username: c.Username, Password: c.Password,
-		StrictReads: c.StrictReads, MaxStaleness: cmp.Or(c.MaxStaleness, 15*time.Second), Wait: c.Wait, MayFound: c.MayFound,
+		StrictReads: c.StrictReads, MaxStaleness: cmp.Or(c.MaxStaleness, 15*time.Second), Serves: c.Serves,
 		Format: formatVersion, Logger: s.log,
 	})
 	return err

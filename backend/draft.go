@@ -3,6 +3,9 @@ package backend
 import (
 	"slices"
 
+	"github.com/jimlambrt/gldap"
+
+	"github.com/ubidir/ubidir/backend/internal/kv"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -222,6 +225,9 @@ func (d *Draft) Outline() *schema.Entry {
 	return e
 }
 
+// maxEntryBytes does not count links, which are stored apart.
+const maxEntryBytes = kv.MaxValue - 20<<20
+
 // Save stores the entry and returns its id. The draft is spent.
 func (d *Draft) Save() ID {
 	tx := d.tx
@@ -239,6 +245,9 @@ func (d *Draft) Save() ID {
 		n = tx.node(d.id)
 	}
 	n.body = tx.layout.encodeBody(after)
+	if len(n.body) > maxEntryBytes {
+		kv.Fail(schema.Errorf(gldap.ResultAdminLimitExceeded, "%s would hold more than %d MiB, the limit for one entry", tx.dnOf(n), maxEntryBytes>>20))
+	}
 	tx.putNode(d.id, n)
 	tx.reindex(d.id, d.before, after)
 	tx.prune(d.saveLinks()...)

@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/ubidir/ubidir/backend/internal/kv"
@@ -20,12 +21,10 @@ type Status struct {
 
 // Status reports on the store, also when it serves nothing.
 func (s *Store) Status() Status {
-	status := Status{Unreadable: s.readable(), Unwritable: s.writable(), DiskBytes: s.db.DiskBytes(), CountEntries: s.countEntries}
-	if status.Unwritable == nil {
-		status.Unwritable = s.db.Writable()
-	}
+	status := Status{Unreadable: s.readable(), DiskBytes: s.db.DiskBytes(), CountEntries: s.countEntries}
+	status.Unwritable = cmp.Or(status.Unreadable, s.writable(), s.db.Writable())
 	if s.node != nil {
-		status.Staleness = s.node.Staleness()
+		status.Staleness, status.Unwritable = s.node.Staleness(), cmp.Or(status.Unwritable, s.node.Full())
 	}
 	return status
 }

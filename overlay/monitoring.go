@@ -28,8 +28,12 @@ func (d *Directory) Loggable(text string) string {
 	hidden := len(dn) // so many RDNs from the leaf, and all if the store cannot tell
 	_ = d.store.View(func(tx *backend.Tx) error {
 		found := 0
-		for i := 1; i < len(dn); i++ {
-			if n.Is(tx.Entry(tx.Lookup(dn[i:])), vocabulary.SessionStore|vocabulary.RefreshTokenTable) {
+		if n.Is(tx.Entry(tx.Lookup(dn)), vocabulary.RefreshTokenEntry) {
+			found = 1
+		}
+		for i := 1; i < len(dn)-len(tx.Suffix()); i++ {
+			// An ancestor that is missing may be a table's old name.
+			if above := tx.Entry(tx.Lookup(dn[i:])); above == nil || n.Is(above, vocabulary.SessionStore|vocabulary.RefreshTokenTable) {
 				found = i
 			}
 		}

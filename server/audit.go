@@ -36,7 +36,11 @@ func (op *operation) audit(r *response, code int) {
 	case op.kind == kindBind:
 		dn("dn", op.bind.dn)
 	case op.kind&kindWrites != 0:
-		dn("dn", op.write.DN)
+		if op.auditedDN != "" {
+			text("dn", op.auditedDN)
+		} else {
+			dn("dn", op.write.DN)
+		}
 		if code == 0 {
 			facts = append(facts, s.describeChange(&op.write.Change)...)
 		}

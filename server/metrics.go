@@ -65,7 +65,7 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("build_info", "The version, as a label.", 1, prometheus.Labels{"version": s.options.Version})
 	gauge("connections", "Open LDAP connections.", float64(s.connections()), nil)
 	gauge("connections_limit", "The most LDAP connections that can be open.", float64(s.options.Limits.Connections), nil)
-	gauge("writable", "0 if writes are refused: the disk is full, or etcd is out of reach.", oneUnless(status.Unwritable), nil)
+	gauge("writable", "0 if writes are refused: the disk is full, or etcd is full or out of reach.", oneUnless(status.Unwritable), nil)
 	gauge("store_bytes", "Size of the store on disk, without its reserve.", float64(status.DiskBytes), nil)
 	if entries, err := status.CountEntries(); err == nil {
 		gauge("entries", "Entries in the directory.", float64(entries), nil)

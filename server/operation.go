@@ -212,6 +212,9 @@ func (op *operation) runWrite() response {
 		return response{err: schema.Errorf(gldap.ResultUnwillingToPerform, "the root DSE and %s are read-only", subschemaDN)}
 	}
 	op.write.Assert = op.assert
+	if s.options.Audit != nil && op.kind != kindAdd {
+		op.auditedDN = s.handler.Loggable(op.write.DN) // while the entry can still say what it is
+	}
 	// The context is the server's, so a write outlives its client.
 	result, err := s.handler.Write(s.ctx, op.who, &op.write)
 	controls := op.appendPasswordPolicy(nil, result.Policy)

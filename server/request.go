@@ -73,6 +73,7 @@ type request struct {
 
 	assert      *schema.Filter
 	wantsPolicy bool
+	auditedDN   string
 }
 
 // name is what logs and metrics call the request.

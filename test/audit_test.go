@@ -107,6 +107,10 @@ func TestLogsHoldNoSecret(t *testing.T) {
 	h.WantCode(t, root.Change(logbook, "delete ubiloginSecret: secret-other"), 16)
 	h.Must(t, root.Create(tokens, "objectClass: ubiloginRefreshTokenTable"))
 	h.Must(t, root.Create("cn=secret-token,"+tokens, "objectClass: ubiloginRefreshTokenEntry"))
+	h.Must(t, root.Rename(tokens, "cn=Moved", ""))
+	h.WantCode(t, root.Delete("cn=secret-token,"+tokens), 32)
+	h.Must(t, root.Create("cn=secret-stray,"+harbour, "objectClass: ubiloginRefreshTokenEntry"))
+	h.Must(t, root.Delete("cn=secret-stray,"+harbour))
 	h.Must(t, root.Create("cn=secret-session,"+sessions, "objectClass: ubiloginSingleSignOnSession"))
 	h.Must(t, root.Create("cn=inner,cn=secret-session,"+sessions, "objectClass: ubiloginIdentitySession"))
 	h.Must(t, root.Rename("cn=secret-session,"+sessions, "cn=secret-renewed", ""))
@@ -115,8 +119,8 @@ func TestLogsHoldNoSecret(t *testing.T) {
 	s.Stop()
 
 	records, text := readAudit(t, file)
-	if len(records) != 14 || !reflect.DeepEqual(records[4], auditRecord{Operation: "password", As: h.RootDN, User: maija}) {
-		t.Errorf("want 14 records, the fifth a password change:\n%s", text)
+	if len(records) != 18 || !reflect.DeepEqual(records[4], auditRecord{Operation: "password", As: h.RootDN, User: maija}) {
+		t.Errorf("want 18 records, the fifth a password change:\n%s", text)
 	}
 	wantText(t, text, "),"+sessions, "),"+tokens)
 	wantNoText(t, text+s.Log(), "secret-", h.RootPassword)

@@ -251,3 +251,13 @@ func TestLimitsOnRequestMemory(t *testing.T) {
 		}
 	}
 }
+
+func TestEntryThatOutgrowsTheStoreIsRefused(t *testing.T) {
+	s, root := serve(t, record(plainUser, person("userPassword: "+plainPassword)...))
+	large := berText(strings.Repeat("a", 51*mebibyte))
+	w := wireAs(t, s, h.RootDN, h.RootPassword)
+	wantResultOf(t, w, "the first", berModify(plainUser, berChange(2, "jpegPhoto", large)), 0)
+	wantResultOf(t, w, "the second", berModify(plainUser, berChange(2, "audio", large)), 11)
+	h.Must(t, root.Change(plainUser, "delete jpegPhoto"))
+	wantServed(t, s)
+}

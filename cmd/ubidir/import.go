@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/go-ldap/ldap/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
@@ -186,8 +187,8 @@ func (c *importCommand) stopped(cause error, applied int) error {
 	switch {
 	case applied > 0:
 		return fmt.Errorf("the import stopped with %s applied, which the server keeps", count(applied, "record"))
-	case errors.Is(cause, remote.ErrNoAnswer):
-		return errors.New("the import stopped at its first write")
+	case errors.Is(cause, remote.ErrNoAnswer), schema.ResultCode(cause) == ldap.LDAPResultUnavailable: // etcd may have taken it
+		return errors.New("the import stopped with no record known to be applied")
 	}
 	return errors.New("the import stopped with 0 records applied: nothing was changed")
 }

@@ -125,6 +125,11 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 	}
 	ctx, stop := untilSignal(cmd)
 	defer stop()
+	defer func() {
+		if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+			err = nil // a stop during the start is a stop like any other
+		}
+	}()
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
@@ -192,7 +197,7 @@ func (c *serveCommand) run(cmd *cobra.Command, s *settings.Settings) (err error)
 		hello.certificate, hello.certFile = c.certificate.current.Load().Leaf, c.certificate.certFile
 	}
 	if err := c.populate(ctx, d, &hello); err != nil {
-		return interrupted(err)
+		return err
 	}
 
 	store.Warm()

@@ -68,7 +68,7 @@ func (f *storeFlags) openStore(ctx context.Context, s *settings.Settings, use st
 		cluster = nil // a node's folder must stay readable when etcd is gone
 	}
 	if cluster != nil {
-		cluster.Wait, cluster.MayFound = use == forServing, use == forServing || use == forWriting
+		cluster.Serves = use == forServing
 	}
 	store, err := backend.Open(ctx, backend.Options{
 		Cluster:    cluster,

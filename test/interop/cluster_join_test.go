@@ -206,3 +206,23 @@ func TestClusterOfFormat1Opens(t *testing.T) {
 		t.Errorf("the export differs:\n%s", got)
 	}
 }
+
+func TestClusterIsFoundedOnlyByServe(t *testing.T) {
+	c := newCluster(t, etcd.Config{Members: 1})
+	const ldif = "dn: cn=mine,@suffix@\nobjectClass: device\n"
+	single := h.NewStore(t)
+	single.Import(ldif).Want(0)
+	for _, store := range []*h.Store{single, h.NewStore(t)} {
+		store.Import(ldif, etcdFlag(c.etcd.URLs()), "--dry-run").Want(1, "ubidir serve --etcd")
+	}
+	h.Same(t, c.keysUnder("/"))
+	h.Must(t, single.Serve().Root().Probe(device("mine")))
+}
+
+func TestClusterNodeStopsWhileItWaits(t *testing.T) {
+	n := newCluster(t, etcd.Config{Members: 1}).node(h.NewStore(t), h.MonitorFlag)
+	n.link.Cut()
+	n.Launch()
+	n.Readiness() // so it has begun to listen for signals
+	n.Stop()
+}

@@ -158,6 +158,12 @@ func TestClusterNodeThatIsCutOff(t *testing.T) {
 		h.WantCode(t, roots[i].Delete(counter), 52)
 	}
 
+	late := "dn: " + device("late") + "\nobjectClass: device\n\n"
+	stopped := lasting.Remote("import", "--continue", h.File(t, "late.ldif", late+late)).Want(1, "no record known to be applied")
+	if strings.Count(stopped.Stderr, "(52)") != 1 {
+		t.Errorf("the import went on without a server:\n%s", stopped)
+	}
+
 	// The increments that the links still hold arrive late, and must not undo this.
 	h.Must(t, root.Change(counter, "replace uidNumber: 100"))
 	for _, n := range cutOff {
@@ -177,7 +183,8 @@ func TestClusterNodeThatIsCutOff(t *testing.T) {
 
 func TestClusterReadsOnWhenEtcdIsFull(t *testing.T) {
 	c := newCluster(t, etcd.Config{Members: 1, Flags: []string{"--quota-backend-bytes", "4000000"}})
-	root := c.join("--strict-reads").Root()
+	node := c.join("--strict-reads", h.MonitorFlag)
+	root := node.Root()
 	var err error
 	added := 0
 	for ; added < 1000; added++ {
@@ -187,6 +194,9 @@ func TestClusterReadsOnWhenEtcdIsFull(t *testing.T) {
 	}
 	if h.Code(err) != 52 || !strings.Contains(err.Error(), "quota") {
 		t.Fatalf("want 52 and a word of the quota, got %v", err)
+	}
+	if node.Metric("ubidir_writable") != 0 || node.Metric("ubidir_ready") != 1 {
+		t.Error("want the metrics to say ready, but not writable")
 	}
 	last := device(fmt.Sprint(added - 1))
 	h.Must(t, root.Probe(last))

@@ -39,9 +39,8 @@ type Options struct {
 
 	StrictReads  bool
 	MaxStaleness time.Duration
-	Wait         bool // for etcd at the start, instead of failing
-	MayFound     bool
-	Format       int // of the store
+	Serves       bool // wait for etcd at the start, and found the cluster if there is none
+	Format       int  // of the store
 	Logger       *slog.Logger
 }
 

@@ -10,7 +10,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	etcd "go.etcd.io/etcd/client/v3"
 
 	"github.com/ubidir/ubidir/backend/internal/kv"
@@ -78,6 +80,12 @@ type journal struct {
 	lease    lease
 	format   int
 	reserved bool
+	full     atomic.Pointer[quotaRefusal]
+}
+
+type quotaRefusal struct {
+	at  string
+	err error
 }
 
 // recordOverhead is about what a change set costs etcd beyond its changes.
@@ -101,6 +109,9 @@ func (j *journal) Append(at string, write func(io.Writer) error) (string, error)
 	}
 	if err != nil {
 		u.abandon()
+	}
+	if errors.Is(err, rpctypes.ErrNoSpace) {
+		j.full.Store(&quotaRefusal{at, err})
 	}
 	return r.End.String(), err
 }

@@ -47,7 +47,7 @@ func Join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
 	}
 	for {
 		n, err := join(ctx, db, o)
-		if _, refused := errors.AsType[refusal](err); err == nil || refused || isFinal(err) || !errors.Is(err, kv.ErrUnavailable) || !o.Wait {
+		if _, refused := errors.AsType[refusal](err); err == nil || refused || isFinal(err) || !errors.Is(err, kv.ErrUnavailable) || !o.Serves {
 			return n, err
 		}
 		if ctx.Err() == nil {
@@ -109,8 +109,8 @@ func (n *Node) found() error {
 		return err
 	}
 	if head.Number == 0 {
-		if !n.options.MayFound {
-			return refusal("etcd has no directory under " + n.prefix + "; check --etcd-prefix")
+		if !n.options.Serves {
+			return refusal("etcd has no directory under " + n.prefix + "; check --etcd-prefix, or found the cluster with ubidir serve --etcd")
 		}
 		if err = n.db.Found(); err == nil {
 			n.options.Logger.Info("founded the cluster from this store", "prefix", n.prefix)
@@ -281,6 +281,15 @@ func (n *Node) Readable() error {
 	case <-time.After(patience):
 		return fmt.Errorf("%w: this node cannot get in step with etcd", kv.ErrUnavailable)
 	}
+}
+
+// Full returns etcd's refusal for lack of room, until some node has written again.
+// A write is tried all the same: nothing else shows that the quota was raised.
+func (n *Node) Full() error {
+	if full := n.journal.full.Load(); full != nil && full.at == n.db.Position() {
+		return full.err
+	}
+	return nil
 }
 
 // Writable spares a write the wait when etcd is known to be out of reach.

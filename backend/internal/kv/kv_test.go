@@ -232,3 +232,18 @@ func TestCacheAgreesWithMap(t *testing.T) {
 		t.Errorf("%d hits in %d bytes, want most of 300,000 in %d", hits, size, budget)
 	}
 }
+
+func TestWhatBadgerCannotHoldFailsOnlyItsOwnWrite(t *testing.T) {
+	db := open(t, t.TempDir(), 1<<20)
+	set := func(key, value string) error {
+		return db.Update(context.Background(), func(txn *Txn) error { txn.Set(key, value); return nil })
+	}
+	longest := strings.Repeat("k", maxKey)
+	for key, value := range map[string]string{longest + "k": "secret", "key": strings.Repeat("secret", MaxValue/6+1)} {
+		if err := set(key, value); err == nil || !strings.Contains(err.Error(), "more than the store holds") {
+			t.Errorf("a key of %d bytes and a value of %d gave %.200v", len(key), len(value), err)
+		}
+	}
+	must(t, set(longest, "v"))
+	wantContents(t, db, map[string]string{longest: "v"})
+}

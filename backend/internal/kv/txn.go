@@ -118,8 +118,19 @@ func valueOf(item *badger.Item) (value string) {
 // changeOverhead is about what a map entry costs beyond its bytes.
 const changeOverhead = 64
 
+// Badger refuses a longer key, or a value that outgrows a file of its value log. It
+// does so only at the commit, which fails other requests too and which etcd has by
+// then accepted, and its error quotes the value.
+const (
+	maxKey   = 65000
+	MaxValue = 120 << 20
+)
+
 // Set gives key a value, or deletes it if the value is empty.
 func (t *Txn) Set(key, value string) {
+	if len(key) > maxKey || len(value) > MaxValue {
+		Fail(fmt.Errorf("a key of %d bytes with a value of %d is more than the store holds", len(key), len(value)))
+	}
 	t.changes[key] = value
 	t.size += len(key) + len(value) + changeOverhead
 }

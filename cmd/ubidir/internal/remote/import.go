@@ -75,6 +75,8 @@ func (im *importer) apply(s step) error {
 	case err != nil && !refused:
 		return &overlay.ImportError{Position: position(s),
 			Err: fmt.Errorf("%w: %w", ErrNoAnswer, err)}
+	case refused && refusal.Code == ldap.LDAPResultUnavailable:
+		return &overlay.ImportError{Position: position(s), Err: err} // no fault of this record, so the next would fail too
 	case refused && refusal.Code == ldap.LDAPResultNoSuchObject && s.Kind == schema.Add && parent != "":
 		im.held[name] = true
 		im.waiting[parent] = append(im.waiting[parent], s)
