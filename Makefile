@@ -36,7 +36,7 @@ dist: build
 race: CGO_ENABLED = 1
 race:
 	$(GO) test -race ./server/... ./backend/... ./overlay ./overlay/internal/external
-	$(GO) test -race ./test -run 'TestLimits|TestOverload'
+	$(GO) test -race ./test -run 'TestLimits|TestOverload|TestAudit|TestHealth'
 
 # Runs each fuzz target in turn. Go keeps a failing input in testdata/fuzz: commit it with the mend.
 FUZZTIME ?= 30s
@@ -49,10 +49,13 @@ fuzz:
 lint:
 	$(GOLANGCI_LINT) run ./...
 
+# The first two swap a store's files, which would not take etcd along. The others load only the protocol layer.
+SINGLE_NODE_TESTS = TestKillDuringLargeWrites|TestDamagedStore|TestLimits|TestOverload
+
 # Needs the servers and clients that ubidir is compared with.
 interop:
 	$(GO) test -tags interop ./test/interop ./test/internal/... ./overlay/internal/expression ./overlay/internal/customerid
-	TEST_CLUSTER=1 $(GO) test ./test
+	TEST_CLUSTER=1 $(GO) test ./test -skip '$(SINGLE_NODE_TESTS)'
 
 # Needs root and git: it installs the Debian package on this machine, and removes it again.
 interop-packages:

@@ -185,12 +185,17 @@ func TestOverloadLeavesNoGoroutine(t *testing.T) {
 	h.Must(t, root.Probe(suffix))
 
 	var serving []string
-	for stack := range strings.SplitSeq(s.Stacks(), "\n\n") {
-		if strings.Contains(stack, "/server.(*conn)") || strings.Contains(stack, "/overlay.(*Directory)") {
+	stacks := s.Stacks()
+	wantText(t, stacks, "/server.(*conn)")
+	for stack := range strings.SplitSeq(stacks, "\n\n") {
+		// One that has just sent its reply may not have ended yet. A leaked one waits.
+		state, _, _ := strings.Cut(stack, "\n")
+		ending := strings.Contains(state, "[runn") || strings.Contains(state, "[syscall")
+		if !ending && (strings.Contains(stack, "/server.(*conn)") || strings.Contains(stack, "/overlay.(*Directory)")) {
 			serving = append(serving, stack)
 		}
 	}
-	if len(serving) != 1 {
-		t.Errorf("want one goroutine for the one client left, got:\n%s", strings.Join(serving, "\n\n"))
+	if len(serving) > 1 {
+		t.Errorf("want at most one goroutine for the one client left, got:\n%s", strings.Join(serving, "\n\n"))
 	}
 }

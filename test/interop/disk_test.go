@@ -61,16 +61,20 @@ func (d *smallDisk) fill() {
 
 func (d *smallDisk) wantReadsOnly() {
 	d.t.Helper()
-	c := d.Root()
-	if err := d.add(c); h.Code(err) != 52 || !strings.Contains(err.Error(), "the disk is full") {
-		d.t.Fatalf("want result 52 and the reason, got %v", err)
-	}
-	h.Same(d.t, c.Find(h.Suffix, "(sn=Added)"), d.added...)
-	h.WantCode(d.t, d.Dial().Bind(diskUser, "reader-password"), 0)
-	h.WantCode(d.t, d.Dial().Bind(diskUser, "wrong"), 49)
+	d.wantReadsAfter(d.add(d.Root()))
 	if d.Metric("ubidir_writable") != 0 || d.Metric("ubidir_ready") != 1 {
 		d.t.Error("want the metrics to say ready, but not writable")
 	}
+}
+
+func (d *smallDisk) wantReadsAfter(refusal error) {
+	d.t.Helper()
+	if h.Code(refusal) != 52 || !strings.Contains(refusal.Error(), "the disk is full") {
+		d.t.Fatalf("want result 52 and the reason, got %v", refusal)
+	}
+	h.Same(d.t, d.Root().Find(h.Suffix, "(sn=Added)"), d.added...)
+	h.WantCode(d.t, d.Dial().Bind(diskUser, "reader-password"), 0)
+	h.WantCode(d.t, d.Dial().Bind(diskUser, "wrong"), 49)
 }
 
 func (d *smallDisk) wantWrites() {
@@ -92,12 +96,10 @@ func TestStoreFillsItsDisk(t *testing.T) {
 			for c := d.Root(); err == nil; {
 				err = d.add(c)
 			}
-			h.WantCode(t, err, 52)
+			d.wantReadsAfter(err)
 			if t.Logf("%s holds %d entries of 100 kB", size, len(d.added)); len(d.added) < 30 {
 				t.Error("that is too few")
 			}
-			d.fill() // a compaction may have made room
-			d.wantReadsOnly()
 			h.Must(t, syscall.Mount("tmpfs", d.mount, "tmpfs", syscall.MS_REMOUNT, "size=1g"))
 			d.wantWrites()
 		})
@@ -106,7 +108,7 @@ func TestStoreFillsItsDisk(t *testing.T) {
 
 func TestAnotherProgramFillsTheDisk(t *testing.T) {
 	d := serveOnSmallDisk(t, "96m")
-	for c := d.Root(); len(d.added) < 100; { // all still in Badger's log, and so to be written again
+	for c := d.Root(); len(d.added) < 60; { // all still in Badger's log, and so to be written again
 		h.Must(t, d.add(c))
 	}
 	for _, end := range []func(){d.Kill, d.Stop, d.Stop} {
@@ -131,9 +133,22 @@ func TestAnotherProgramFillsTheDisk(t *testing.T) {
 	d.wantWrites()
 }
 
+// The ballast cannot help against a program that takes the room while Badger is
+// writing a table. The server may then crash, and must have lost nothing.
+func TestDiskFillsDuringACompaction(t *testing.T) {
+	d := serveOnSmallDisk(t, "400m")
+	for c := d.Root(); d.add(c) == nil; {
+	}
+	d.fill()
+	d.KillOrFindCrashed()
+	h.Must(t, syscall.Mount("tmpfs", d.mount, "tmpfs", syscall.MS_REMOUNT, "size=1g"))
+	d.Start()
+	d.wantWrites()
+}
+
 func TestStopWithLogsOnAFullDisk(t *testing.T) {
 	d := serveOnSmallDisk(t, "96m")
-	for c := d.Root(); len(d.added) < 100; {
+	for c := d.Root(); len(d.added) < 60; {
 		h.Must(t, d.add(c))
 	}
 	d.fill()

@@ -5,10 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/ubidir/ubidir/test/internal/etcd"
@@ -22,14 +20,6 @@ const clusterVariable = "TEST_CLUSTER"
 // sharedEtcd is nil unless the variable is set.
 var sharedEtcd *etcd.Cluster
 
-// singleNodeTests says which tests keep a single node in that mode too, and why.
-func singleNodeTests() map[string]string {
-	return map[string]string{
-		"TestKillDuringLargeWrites":          "it puts an earlier folder back between runs, which would not take etcd back",
-		"TestDamagedStoreIsRefusedUntouched": "it opens damaged copies of one folder",
-	}
-}
-
 // startSharedEtcd returns what ends it.
 func startSharedEtcd() (stop func()) {
 	if os.Getenv(clusterVariable) == "" {
@@ -40,18 +30,13 @@ func startSharedEtcd() (stop func()) {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
-	exceptions := singleNodeTests()
-	for _, name := range slices.Sorted(maps.Keys(exceptions)) {
-		fmt.Printf("%s runs on a single node: %s\n", name, exceptions[name])
-	}
 	return func() { _ = sharedEtcd.Close() } // a temporary folder; the results stand without this
 }
 
 // joinCluster hands the store's contents to a first node, and leaves its folder empty.
 func (s *Store) joinCluster() {
 	s.t.Helper()
-	test, _, _ := strings.Cut(s.t.Name(), "/")
-	if sharedEtcd == nil || s.etcdFlags != nil || singleNodeTests()[test] != "" {
+	if sharedEtcd == nil || s.etcdFlags != nil {
 		return
 	}
 	s.etcdFlags = []string{"--etcd", strings.Join(sharedEtcd.URLs(), ","), "--etcd-prefix", "/" + rand.Text()}

@@ -45,7 +45,9 @@ func (s *Server) AwaitOpenFiles(most int) {
 // all its goroutines.
 func (s *Server) Stacks() string {
 	s.t.Helper()
-	s.end(syscall.SIGQUIT)
+	s.Signal(syscall.SIGQUIT)
+	<-s.exited
+	s.cmd = nil
 	return s.Log()
 }
 
@@ -61,4 +63,11 @@ func (s *Server) AwaitExit() {
 	if s.cmd = nil; !state.Success() || crashed(s.Log()) {
 		s.t.Errorf("the server ended with %v:\n%s", state, s.Log())
 	}
+}
+
+// KillOrFindCrashed is Kill for a server that is allowed to have crashed.
+func (s *Server) KillOrFindCrashed() {
+	_ = s.cmd.Process.Kill() // fails only if it has ended
+	<-s.exited
+	s.cmd = nil
 }
