@@ -18,6 +18,8 @@ import (
 	h "github.com/ubidir/ubidir/test/internal/harness"
 )
 
+const noStore = "there is no store"
+
 // people is LDIF that is too large for one of Badger's transactions, and for the
 // memory that an import allows itself.
 func people(site string) string {
@@ -127,7 +129,7 @@ func written(dir string) int64 {
 func state(t *testing.T, s *h.Store) string {
 	t.Helper()
 	r := s.Run("export")
-	if strings.Contains(r.Stderr, "there is no store") || r.Exit == 0 && !strings.Contains(r.Stdout, "dn: ") {
+	if strings.Contains(r.Stderr, noStore) || r.Exit == 0 && !strings.Contains(r.Stdout, "dn: ") {
 		return "no entries"
 	}
 	r.Want(0)
@@ -159,7 +161,9 @@ func start(t *testing.T, args ...string) (done <-chan struct{}, kill func()) {
 	}()
 	return exited, func() {
 		_ = cmd.Process.Kill() // it may have finished
-		if <-exited; cmd.ProcessState.ExitCode() > 0 {
+		<-exited
+		// An earlier kill may have come before there was a store. state tells whether that is the old state.
+		if cmd.ProcessState.ExitCode() > 0 && !strings.Contains(stderr.String(), noStore) {
 			t.Errorf("ubidir %s failed by itself:\n%s", strings.Join(args, " "), &stderr)
 		}
 	}
