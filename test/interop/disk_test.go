@@ -46,6 +46,13 @@ func (d *smallDisk) add(c *h.Client) error {
 	return err
 }
 
+func (d *smallDisk) addUntilRefused() (refusal error) {
+	for c := d.Root(); refusal == nil; {
+		refusal = d.add(c)
+	}
+	return refusal
+}
+
 // fill takes every free byte, as another program might.
 func (d *smallDisk) fill() {
 	file, err := os.OpenFile(filepath.Join(d.mount, "filler"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
@@ -92,11 +99,7 @@ func TestStoreFillsItsDisk(t *testing.T) {
 	for _, size := range []string{"32m", "400m"} {
 		t.Run(size, func(t *testing.T) {
 			d := serveOnSmallDisk(t, size)
-			var err error
-			for c := d.Root(); err == nil; {
-				err = d.add(c)
-			}
-			d.wantReadsAfter(err)
+			d.wantReadsAfter(d.addUntilRefused())
 			if t.Logf("%s holds %d entries of 100 kB", size, len(d.added)); len(d.added) < 30 {
 				t.Error("that is too few")
 			}
@@ -137,8 +140,7 @@ func TestAnotherProgramFillsTheDisk(t *testing.T) {
 // writing a table. The server may then crash, and must have lost nothing.
 func TestDiskFillsDuringACompaction(t *testing.T) {
 	d := serveOnSmallDisk(t, "400m")
-	for c := d.Root(); d.add(c) == nil; {
-	}
+	h.WantCode(t, d.addUntilRefused(), 52)
 	d.fill()
 	d.KillOrFindCrashed()
 	h.Must(t, syscall.Mount("tmpfs", d.mount, "tmpfs", syscall.MS_REMOUNT, "size=1g"))
