@@ -162,8 +162,9 @@ func start(t *testing.T, args ...string) (done <-chan struct{}, kill func()) {
 	return exited, func() {
 		_ = cmd.Process.Kill() // it may have finished
 		<-exited
-		// An earlier kill may have come before there was a store. state tells whether that is the old state.
-		if cmd.ProcessState.ExitCode() > 0 && !strings.Contains(stderr.String(), noStore) {
+		// A check follows a kill, which may have come before there was a store. state tells whether that is the old state.
+		nothingToCheck := args[0] == "check" && strings.Contains(stderr.String(), noStore)
+		if cmd.ProcessState.ExitCode() > 0 && !nothingToCheck {
 			t.Errorf("ubidir %s failed by itself:\n%s", strings.Join(args, " "), &stderr)
 		}
 	}
