@@ -159,23 +159,6 @@ func (r *run) findAccounts(d *directory, base string, scope schema.Scope, filter
 	return found, nil
 }
 
-// localAccounts returns e as an account, or nothing if it is not one of d's.
-// Otherwise a service that answered with a group's DN would hand out its memberships.
-func (r *run) localAccounts(d *directory, e *backend.Entry) []*account {
-	if e == nil {
-		return nil
-	}
-	const person = vocabulary.User | vocabulary.Person | vocabulary.Account
-	kind := r.v.KindOf(&e.Entry)
-	if kind&^person != 0 || kind == 0 && e.Value(r.v.UID) == "" {
-		return nil
-	}
-	if d.service != 0 && !r.tx.Within(e.ID, d.baseID) {
-		return nil
-	}
-	return []*account{{dn: r.tx.Name(e), directory: d, local: e}}
-}
-
 func (r *run) findRemote(d *directory, base string, scope schema.Scope, filter *schema.Filter) (found []*account, err error) {
 	q := external.Query{Base: base, Scope: scope, Filter: anyEntry, Attributes: allAttributes, Limit: 2}
 	if filter != nil {

@@ -104,91 +104,10 @@ func (in *inspector) variables(e *backend.Entry, t *schema.AttributeType, templa
 	}
 }
 
-func (in *inspector) server(server *backend.Entry) {
-	for _, in.method = range in.children(server, vocabulary.Method) {
-		_, err := in.follow(in.method, in.v.AttributeTableDN, vocabulary.AttributeTable)
-		in.failed("reference", err)
-		if _, err := in.directoryOf(in.method); err != nil && in.tx.Targets(in.method.ID, in.v.MappingTableDN).Estimate() > 0 {
-			in.failed("directory", err)
-		} else if d, ok := errors.AsType[*denial](err); ok && d.mend != "" {
-			// It may be an SQL directory, which only SSO nodes use.
-			in.fault(Warning, "directory", d.at, d.mend, "%s, so login cannot take a user from it", d.problem)
-		}
-		table, err := in.follow(in.method, in.v.MappingTableDN, vocabulary.MappingTable)
-		if in.failed("reference", err) || table == nil {
-			continue
-		}
-		entries := in.children(table, vocabulary.ServiceMapping|vocabulary.URLMapping)
-		if len(entries) == 0 {
-			in.fault(Warning, "mapping", table.ID, "add a mapping entry below it", "the table has no entries, so it maps nobody")
-			_, err := in.directoryFor(table)
-			in.failed("directory", err)
-		}
-		for _, e := range entries {
-			if d, err := in.directoryFor(e); !in.failed("directory", err) {
-				in.mappingHosts(mapper{entry: e, directory: d})
-			}
-		}
-	}
-}
-
-func (in *inspector) mappingHosts(m mapper) {
-	for _, text := range m.entry.Values(in.v.MappingURL) {
-		if url, err := in.mappingURL(text); err == nil {
-			_, err = in.directoryAt(m, url.Scheme, url.Host)
-			in.failed("directory", err)
-		}
-	}
-}
-
-func (in *inspector) service(e *backend.Entry) {
-	in.rules(e)
-	switch classOf(in.v, e) {
-	case federationClass:
-		_, err := in.federationTable(e)
-		in.failed("federation", err)
-	case restClass:
-		_, _, err := in.readRESTService(e)
-		in.failed("rule", err)
-	default:
-		if in.tx.Sources(e.ID, in.v.ServiceDN).Estimate() == 0 { // else the mapping entry reports it
-			in.fault(Warning, "class", e.ID, "correct "+in.v.Classname.Name+", unless the service is only for SSO nodes",
-				"its class %q is unknown, so no user mapping can use it", strings.TrimSpace(e.Value(in.v.Classname)))
-		}
-	}
-}
-
 func (in *inspector) attributeMapping(e *backend.Entry) {
 	in.rules(e)
 	_, err := in.needs(e, in.v.AttributeValue)
 	in.failed("mapping", err)
-}
-
-func (in *inspector) userMapping(e *backend.Entry) {
-	in.rules(e)
-	if in.v.Is(e, vocabulary.URLMapping) {
-		_, err := in.needs(e, in.v.MappingURL)
-		in.failed("mapping", err)
-		return
-	}
-	service, class, err := in.serviceOf(e)
-	if in.failed("class", err) {
-		return
-	}
-	needed := []string{"subject"}
-	if class == restClass {
-		template, _, err := in.readRESTService(service)
-		if err != nil {
-			return // reported with the service
-		}
-		needed = parametersOf(template)
-	}
-	for _, name := range needed {
-		gives := func(value string) bool { n, text := parameter(value); return n == name && text != "" }
-		if !slices.ContainsFunc(slices.Concat(e.Values(in.v.InputParameter), service.Values(in.v.InputParameter)), gives) {
-			in.failed("mapping", in.lacksParameter(e, name))
-		}
-	}
 }
 
 func (in *inspector) group(e *backend.Entry) {
