@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/bind"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -49,11 +50,11 @@ func TestLockEndsOnTimeHoweverOftenItIsTried(t *testing.T) {
 	d, now := clockedDirectory(t)
 	right, wrong := BindRequest{DN: bindTestUser, Password: "right"}, BindRequest{DN: bindTestUser, Password: "wrong"}
 	for range 5 {
-		wantBind(t.Context(), t, d, wrong, errInvalidCredentials)
+		wantBind(t.Context(), t, d, wrong, bind.ErrInvalidCredentials)
 	}
 	*now = now.Add(20*time.Minute - time.Millisecond)
-	wantBind(t.Context(), t, d, wrong, errInvalidCredentials)
-	wantBind(t.Context(), t, d, right, errInvalidCredentials)
+	wantBind(t.Context(), t, d, wrong, bind.ErrInvalidCredentials)
+	wantBind(t.Context(), t, d, right, bind.ErrInvalidCredentials)
 	*now = now.Add(time.Millisecond)
 	wantBind(t.Context(), t, d, right, nil)
 }
@@ -73,18 +74,18 @@ func TestThrottleSlowsOnlyTheHostThatGuesses(t *testing.T) {
 	d, now := clockedDirectory(t)
 	wantDelay := func(peer string, want time.Duration) {
 		t.Helper()
-		if got := d.guard.Delay(d.rootNorm, peer, *now); got != want {
+		if got := d.core.Guard.Delay(d.core.RootNorm, peer, *now); got != want {
 			t.Fatalf("%s waits %v, want %v", peer, got, want)
 		}
 	}
 	right := BindRequest{DN: d.RootDN(), Password: "right", Peer: "guesser"}
 	for range 4 {
 		wantDelay("guesser", 0)
-		wantBind(t.Context(), t, d, BindRequest{DN: d.RootDN(), Password: "wrong", Peer: "guesser"}, errInvalidCredentials)
+		wantBind(t.Context(), t, d, BindRequest{DN: d.RootDN(), Password: "wrong", Peer: "guesser"}, bind.ErrInvalidCredentials)
 	}
 	wantDelay("guesser", 100*time.Millisecond)
 	for range 100 {
-		d.guard.Record(d.rootNorm, "guesser", false, *now)
+		d.core.Guard.Record(d.core.RootNorm, "guesser", false, *now)
 	}
 	wantBind(t.Context(), t, d, BindRequest{DN: d.RootDN(), Password: "right", Peer: "node"}, nil)
 	wantDelay("node", 0)

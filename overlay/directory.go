@@ -6,17 +6,13 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
-	"github.com/ubidir/ubidir/overlay/internal/login"
-	"github.com/ubidir/ubidir/overlay/internal/membership"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/password"
-	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -56,29 +52,7 @@ type AccessRule struct {
 
 // A Directory answers LDAP requests from a store. It is safe for concurrent use.
 // Its methods fail with a *schema.Error, or with the error of their context.
-type Directory struct {
-	store   *backend.Store
-	options Options
-	log     *slog.Logger
-
-	suffix           string
-	rootDN, rootNorm string
-	rootHash         []string
-
-	access   *access.Policy
-	rules    membership.Rules
-	policies accounts.Policies
-	guard    *accounts.Guard
-	logins   *login.Engine
-	names    atomic.Pointer[names]
-	scratch  sync.Pool // of *scratch
-}
-
-// names is what is resolved once for each schema.
-type names struct {
-	*vocabulary.Vocabulary
-	computed []computed
-}
+type Directory struct{ core *core.Directory }
 
 // New returns the directory in store.
 func New(store *backend.Store, o Options) (*Directory, error) {
@@ -99,66 +73,56 @@ func New(store *backend.Store, o Options) (*Directory, error) {
 	if err != nil || len(root) == 0 {
 		return nil, fmt.Errorf("the root DN %q is not a DN", o.RootDN)
 	}
-	d := &Directory{
-		store: store, options: o, log: o.Logger, guard: accounts.NewGuard(),
-		suffix: suffix.String(), rootDN: root.String(), rootNorm: root.Norm(),
+	d := &core.Directory{
+		Store: store, Log: o.Logger, Now: o.Now, Guard: accounts.NewGuard(),
+		Suffix: suffix.String(), RootDN: root.String(), RootNorm: root.Norm(),
+		StrictSchema: o.StrictSchema, SizeLimit: o.SizeLimit, DNBytes: o.DNBytes, DNDepth: o.DNDepth,
 	}
 	if scheme, known := password.Scheme(o.RootPassword); known && scheme != "" {
-		d.rootHash = []string{o.RootPassword}
+		d.RootHash = []string{o.RootPassword}
 	} else if o.RootPassword != "" {
-		d.rootHash = []string{"{PLAIN}" + o.RootPassword}
+		d.RootHash = []string{"{PLAIN}" + o.RootPassword}
 	}
 	rules := make([]access.Rule, len(o.Access))
 	for i, rule := range o.Access {
 		rules[i] = access.Rule(rule)
 	}
-	if d.access, err = access.NewPolicy(s, suffix, rules); err != nil {
+	if d.Access, err = access.NewPolicy(s, suffix, rules); err != nil {
 		return nil, err
 	}
-	d.scratch.New = func() any { return new(scratch) }
-	d.namesOf(s)
-	d.logins = newLoginEngine(o.Login)
-	return d, nil
+	d.NamesOf(s)
+	d.Logins = newLoginEngine(o.Login)
+	return &Directory{d}, nil
 }
 
 // Close closes the connections that logins keep to other servers. The store stays open.
-func (d *Directory) Close() { d.logins.Close() }
-
-func (d *Directory) namesOf(s *schema.Schema) *names {
-	n := d.names.Load()
-	if n == nil || n.Schema != s {
-		v := vocabulary.New(s)
-		n = &names{Vocabulary: v, computed: computedAttributes(v)}
-		d.names.Store(n)
-	}
-	return n
-}
+func (d *Directory) Close() { d.core.Logins.Close() }
 
 // Suffix returns the DN of the top entry.
-func (d *Directory) Suffix() string { return d.suffix }
+func (d *Directory) Suffix() string { return d.core.Suffix }
 
 // RootDN returns the name that may do anything.
-func (d *Directory) RootDN() string { return d.rootDN }
+func (d *Directory) RootDN() string { return d.core.RootDN }
 
 // Root returns the root DN's identity, for a program that has the store open itself.
-func (d *Directory) Root() Identity { return Identity{dn: d.rootDN, root: true} }
+func (d *Directory) Root() Identity { return d.core.Root() }
 
 // Schema returns the current schema and when it last changed. If the store cannot
 // be read, it is the last one seen.
 func (d *Directory) Schema() (s *schema.Schema, modified time.Time) {
-	err := d.store.View(func(tx *backend.Tx) error {
+	err := d.core.Store.View(func(tx *backend.Tx) error {
 		s, modified = tx.Schema(), tx.SchemaModified()
 		return nil
 	})
 	if err != nil {
-		return d.names.Load().Schema, d.options.Now()
+		return d.core.Names().Schema, d.core.Now()
 	}
 	return s, modified
 }
 
 // Empty reports whether the directory has no entries.
 func (d *Directory) Empty() (empty bool, err error) {
-	err = d.store.View(func(tx *backend.Tx) error {
+	err = d.core.Store.View(func(tx *backend.Tx) error {
 		empty = tx.Entries().Estimate() == 0
 		return nil
 	})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 )
 
@@ -31,24 +32,24 @@ const extensionArc = "2.25.273281945138149336851514993693327407673.3"
 // Extensions returns the directory's own extended operations by OID.
 func (d *Directory) Extensions() map[string]Extension {
 	return map[string]Extension{
-		extensionArc + ".1": loginOperation[login.Response]{"login", access.Authentication | access.Management, false, d.logins.Login, noteLogin}.extension(d),
-		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", access.Authentication, true, d.logins.Link, noteLink}.extension(d),
-		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", access.Authentication | access.Management, true, d.logins.Unlink, noteLink}.extension(d),
+		extensionArc + ".1": loginOperation[login.Response]{"login", access.Authentication | access.Management, false, d.core.Logins.Login, noteLogin}.extension(d),
+		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", access.Authentication, true, d.core.Logins.Link, noteLink}.extension(d),
+		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", access.Authentication | access.Management, true, d.core.Logins.Unlink, noteLink}.extension(d),
 		extensionArc + ".4": {Name: "check", Call: d.checkExtension},
 	}
 }
 
 // viewWithRole refuses an account that is not root and has none of the roles.
-func (d *Directory) viewWithRole(tx *backend.Tx, who Identity, roles access.Role, action string) (*view, error) {
-	v, err := d.viewAs(tx, who)
-	if err == nil && !v.rights.IsRoot() && !v.rights.Has(roles) {
-		return nil, denied("%s", action)
+func (d *Directory) viewWithRole(tx *backend.Tx, who Identity, roles access.Role, action string) (*core.View, error) {
+	v, err := d.core.ViewAs(tx, who)
+	if err == nil && !v.Rights.IsRoot() && !v.Rights.Has(roles) {
+		return nil, core.Denied("%s", action)
 	}
 	return v, err
 }
 
 func (d *Directory) require(who Identity, roles access.Role, action string) error {
-	return d.store.View(func(tx *backend.Tx) error {
+	return d.core.Store.View(func(tx *backend.Tx) error {
 		_, err := d.viewWithRole(tx, who, roles, action)
 		return err
 	})

@@ -6,15 +6,15 @@ import (
 	"crypto/x509"
 	"encoding/json"
 	"errors"
-	"iter"
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/login"
+	"github.com/ubidir/ubidir/overlay/internal/write"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -48,7 +48,7 @@ func CheckAuthorizer(name string, data []byte) error {
 func (d *Directory) LoadAuthorizer(name string, data []byte) (warnings []string, err error) {
 	authorizer, warnings, err := customerid.ParseAuthorizer(name, data)
 	if err == nil {
-		d.logins.SetAuthorizer(authorizer)
+		d.core.Logins.SetAuthorizer(authorizer)
 	}
 	return warnings, err
 }
@@ -85,16 +85,20 @@ func (op loginOperation[Response]) extension(d *Directory) Extension {
 				if err != nil {
 					return err
 				}
-				if req.Explain && v.rights.IsRestricted() {
-					return denied("use explain, because an access rule hides something from it")
+				if req.Explain && v.Rights.IsRestricted() {
+					return core.Denied("use explain, because an access rule hides something from it")
 				}
-				return steps(v.forLogin())
+				caller, snapshot := v.Rights.Self(), v.ForLogin()
+				if op.writes {
+					snapshot.Apply = func(c schema.Change) error { return write.Apply(v, caller, c) }
+				}
+				return steps(snapshot)
 			}
 			if op.writes {
 				slow()
-				return d.store.Update(ctx, inTransaction)
+				return d.core.Store.Update(ctx, inTransaction)
 			}
-			err := d.store.View(inTransaction)
+			err := d.core.Store.View(inTransaction)
 			if errors.Is(err, login.ErrWaiting) {
 				slow()
 			}
@@ -107,58 +111,4 @@ func (op loginOperation[Response]) extension(d *Directory) Extension {
 		encoded, err := json.Marshal(response)
 		return encoded, decision, err
 	}}
-}
-
-// forLogin lifts the caller's access limits: a decision must not depend on who asks.
-func (v *view) forLogin() login.Snapshot {
-	directory := &loginView{view: v, caller: v.rights.Self()}
-	v.rights = access.Root()
-	return login.Snapshot{Tx: v.tx, Vocabulary: v.Vocabulary, Graph: v.graph(), Now: v.now(), Directory: directory}
-}
-
-// loginView is a login.Directory.
-type loginView struct {
-	*view
-	caller backend.ID
-}
-
-func (v *loginView) Status(e *backend.Entry) accounts.Status {
-	account := v.account(e)
-	return account.Status(v.now())
-}
-
-func (v *loginView) Find(base backend.ID, scope schema.Scope, filter *schema.Filter) iter.Seq[*backend.Entry] {
-	return func(yield func(*backend.Entry) bool) {
-		query := backend.Query{Base: base, Scope: scope, Filter: v.Schema.Compile(filter), Computed: v.view}
-		for id := range backend.Each(v.tx.Candidates(query)) {
-			if e := v.tx.Entry(id); e != nil {
-				if s := v.subject(e); v.matches(&s, query.Filter) && !yield(e) {
-					return
-				}
-			}
-		}
-	}
-}
-
-func (v *loginView) Values(e *backend.Entry, d schema.Description) []string {
-	for _, a := range e.Attributes {
-		if a.Description == d && backend.IsLink(d.Type) {
-			return v.tx.LinkValues(e.ID, d)
-		} else if a.Description == d {
-			return a.Values
-		}
-	}
-	if c := v.computedFor(&schema.Matcher{Description: d}); c != nil {
-		s := v.subject(e)
-		return v.computedValues(&s, c)
-	}
-	return nil
-}
-
-func (v *loginView) Apply(change schema.Change) error {
-	w := v.writer(func(string) {})
-	if w.req.Change = change; v.caller != 0 {
-		w.author = v.tx.DN(v.caller)
-	}
-	return w.apply()
 }

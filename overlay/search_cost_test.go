@@ -8,6 +8,8 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
+const quickSearch = 256
+
 // A search reports itself slow once it has looked at quickSearch entries, which
 // tells a scan from a read of the groups without timing either.
 func TestMemberOfFiltersCostByTheGroupsSize(t *testing.T) {

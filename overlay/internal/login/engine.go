@@ -69,6 +69,8 @@ type Snapshot struct {
 	Graph      *membership.Graph
 	Now        time.Time
 	Directory  Directory
+	// Apply is set only for link and unlink, whose transactions write.
+	Apply func(schema.Change) error
 }
 
 // Directory is what a login needs of the other rules.
@@ -78,8 +80,6 @@ type Directory interface {
 	Find(base backend.ID, scope schema.Scope, filter *schema.Filter) iter.Seq[*backend.Entry]
 	// Values returns a stored or computed attribute.
 	Values(e *backend.Entry, d schema.Description) []string
-	// Apply is only for link and unlink, whose transactions write.
-	Apply(schema.Change) error
 }
 
 // A Transact runs its argument in a transaction.

@@ -207,7 +207,7 @@ func (r *run) link(slots []slot) (dn string, err error) {
 	}
 	add := first.key.NewLink(r.v, r.tx.DN(first.table), r.account.dn)
 	r.note("federation: %s makes the link %s", first.entry, add.DN)
-	return add.DN, r.Directory.Apply(add)
+	return add.DN, r.Apply(add)
 }
 
 func (r *run) unlink(slots []slot) (dn string, err error) {
@@ -221,7 +221,7 @@ func (r *run) unlink(slots []slot) (dn string, err error) {
 			}
 			dn = r.tx.Name(link)
 			r.note("federation: %s is removed", dn)
-			if err := r.Directory.Apply(schema.Change{Kind: schema.Delete, DN: dn, Subtree: true}); err != nil {
+			if err := r.Apply(schema.Change{Kind: schema.Delete, DN: dn, Subtree: true}); err != nil {
 				return "", err
 			}
 		}

@@ -1,29 +1,32 @@
-package overlay
+// Package read answers the requests that change nothing: search, compare, export and backup.
+package read
 
 import (
 	"context"
 	"iter"
+	"sync"
 
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // Search streams the matching entries to send, from one snapshot. Each has only
 // the attributes that were asked for and may be read, and is valid during the call.
-func (d *Directory) Search(ctx context.Context, who Identity, req *SearchRequest, send func(*schema.Entry) error) (result SearchResult, err error) {
+func Search(ctx context.Context, d *core.Directory, who core.Identity, req *core.SearchRequest, send func(*schema.Entry) error) (result core.SearchResult, err error) {
 	if isBackup(who, req) {
-		return result, d.sendBackup(ctx, send)
+		return result, sendBackup(ctx, d, send)
 	}
-	err = d.store.View(func(tx *backend.Tx) error {
-		v, err := d.viewAs(tx, who)
+	err = d.Store.View(func(tx *backend.Tx) error {
+		v, err := d.ViewAs(tx, who)
 		if err != nil {
 			return err
 		}
-		s := search{view: v, ctx: ctx, req: req, scratch: d.scratch.Get().(*scratch)}
-		defer d.scratch.Put(s.scratch)
+		s := search{View: v, ctx: ctx, req: req, scratch: scratches.Get().(*scratch)}
+		defer scratches.Put(s.scratch)
 		err = s.run(send)
 		result = s.result
 		return err
@@ -34,17 +37,19 @@ func (d *Directory) Search(ctx context.Context, who Identity, req *SearchRequest
 // scratch is the memory that one search leaves to the next.
 type scratch struct {
 	entry      backend.Entry
-	current    subject
-	projection projection
+	current    core.Subject
+	projection core.Projection
 }
 
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
+
 type search struct {
-	*view
+	*core.View
 	*scratch
 	ctx    context.Context
-	req    *SearchRequest
+	req    *core.SearchRequest
 	query  backend.Query
-	result SearchResult
+	result core.SearchResult
 	err    error // why matching stopped early
 }
 
@@ -63,7 +68,7 @@ func (s *search) run(send func(*schema.Entry) error) error {
 		}
 	}
 	limit := s.req.SizeLimit
-	if most := s.d.options.SizeLimit; most > 0 && !s.rights.IsService() && (limit <= 0 || limit > most) {
+	if most := s.Dir.SizeLimit; most > 0 && !s.Rights.IsService() && (limit <= 0 || limit > most) {
 		limit = most
 	}
 
@@ -71,7 +76,7 @@ func (s *search) run(send func(*schema.Entry) error) error {
 	if order != nil {
 		found = s.sorted(order, at)
 	}
-	p := s.projectInto(&s.projection, s.req.Attributes)
+	p := s.ProjectInto(&s.projection, s.req.Attributes)
 	sent := 0
 	for e := range found {
 		if limit > 0 && at.sent+sent >= limit {
@@ -81,7 +86,7 @@ func (s *search) run(send func(*schema.Entry) error) error {
 			s.result.Cookie = position{id: e.ID, sent: at.sent + sent, keys: s.sortKeys(e, order)}.encode(s.req)
 			return nil
 		}
-		if err := send(s.render(e, p)); err != nil {
+		if err := send(s.Render(e, p)); err != nil {
 			return err
 		}
 		sent++
@@ -95,26 +100,26 @@ func (s *search) prepare() error {
 	if err != nil {
 		return err
 	}
-	s.query = backend.Query{Scope: s.req.Scope, Filter: s.Schema.Compile(s.req.Filter), Computed: s.view}
+	s.query = backend.Query{Scope: s.req.Scope, Filter: s.Schema.Compile(s.req.Filter), Computed: s.View}
 	if len(dn) == 0 { // below the root DSE there is only the suffix
-		dn, s.query.Scope = s.tx.Suffix(), schema.ScopeSub
+		dn, s.query.Scope = s.Tx.Suffix(), schema.ScopeSub
 		if s.req.Scope == schema.ScopeOne {
 			s.query.Scope = schema.ScopeBase
 		}
 	}
-	s.query.Base = s.tx.Find(dn)
+	s.query.Base = s.Tx.Find(dn)
 	if s.req.Assert == nil {
 		// An account knows the entries above its own from its name, so it may search from them.
-		self := s.rights.Self()
-		if s.sees(s.query.Base) || s.query.Scope != schema.ScopeBase && s.tx.Exists(s.query.Base) && s.tx.Within(self, s.query.Base) {
+		self := s.Rights.Self()
+		if s.Sees(s.query.Base) || s.query.Scope != schema.ScopeBase && s.Tx.Exists(s.query.Base) && s.Tx.Within(self, s.query.Base) {
 			return nil
 		}
 	}
-	base, err := s.find(dn)
+	base, err := s.Find(dn)
 	if err != nil {
 		return err
 	}
-	return s.assert(&base, s.req.Assert)
+	return s.Assert(&base, s.req.Assert)
 }
 
 // quickSearch is how many entries a search may look at before it counts as slow.
@@ -134,13 +139,13 @@ func countTerms(m *schema.Matcher) int {
 
 // matching yields the matching entries in order of id, starting at from. Ids
 // never change, so a position in this order outlives any write.
-func (s *search) matching(from backend.ID) iter.Seq[*subject] {
-	return func(yield func(*subject) bool) {
-		candidates := s.tx.Candidates(s.query)
-		if s.rights.SeesOnlySelf() {
-			candidates = backend.Intersection(backend.SetOf(s.rights.Self()), candidates)
+func (s *search) matching(from backend.ID) iter.Seq[*core.Subject] {
+	return func(yield func(*core.Subject) bool) {
+		candidates := s.Tx.Candidates(s.query)
+		if s.Rights.SeesOnlySelf() {
+			candidates = backend.Intersection(backend.SetOf(s.Rights.Self()), candidates)
 		}
-		subentries := s.All(s.tx, vocabulary.Subentry)
+		subentries := s.All(s.Tx, vocabulary.Subentry)
 		current := &s.current
 		current.Entry = &s.entry
 		work, cost := 0, 1+countTerms(s.query.Filter)/termsPerEntry
@@ -154,11 +159,11 @@ func (s *search) matching(from backend.ID) iter.Seq[*subject] {
 			if isSubentry := subentries.Seek(id) == id; isSubentry != s.req.Subentries && (s.req.Subentries || s.query.Scope != schema.ScopeBase) {
 				continue
 			}
-			if !s.tx.Load(id, current.Entry) {
+			if !s.Tx.Load(id, current.Entry) {
 				continue
 			}
-			current.Target = s.rights.On(current.Entry)
-			if current.Visible() && s.matches(current, s.query.Filter) && !yield(current) {
+			current.Target = s.Rights.On(current.Entry)
+			if current.Visible() && s.Matches(current, s.query.Filter) && !yield(current) {
 				return
 			}
 		}
@@ -171,49 +176,4 @@ func (s *search) goOn() bool {
 	}
 	s.err = s.ctx.Err()
 	return s.err == nil
-}
-
-// Compare reports whether the entry has the value.
-func (d *Directory) Compare(_ context.Context, who Identity, req *CompareRequest) (equal bool, err error) {
-	err = d.store.View(func(tx *backend.Tx) error {
-		v, err := d.viewAs(tx, who)
-		if err == nil {
-			equal, err = v.compare(req)
-		}
-		return err
-	})
-	return equal, err
-}
-
-func (v *view) compare(req *CompareRequest) (bool, error) {
-	dn, err := v.Schema.ParseDN(req.DN)
-	if err != nil {
-		return false, err
-	}
-	description, err := v.Schema.Describe(req.Attribute)
-	if err != nil {
-		return false, err
-	}
-	if description.Type.Equality == nil {
-		return false, schema.Errorf(gldap.ResultInappropriateMatching, "%s has no equality rule", description)
-	}
-	equal := v.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: req.Attribute, Value: req.Value})
-	if equal.Invalid {
-		return false, schema.Errorf(gldap.ResultInvalidAttributeSyntax, "the value is not valid for %s", description)
-	}
-	s, err := v.find(dn)
-	if err == nil {
-		err = v.assert(&s, req.Assert)
-	}
-	switch {
-	case err != nil:
-		return false, err
-	case !s.CanRead(description):
-		return false, schema.Errorf(gldap.ResultInsufficientAccessRights, "this account may not read %s", description)
-	case v.matches(&s, equal):
-		return true, nil
-	case !v.matches(&s, v.Schema.Compile(&schema.Filter{Op: schema.Present, Attribute: req.Attribute})):
-		return false, schema.Errorf(gldap.ResultNoSuchAttribute, "the entry has no %s", description)
-	}
-	return false, nil
 }

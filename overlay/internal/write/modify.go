@@ -1,4 +1,4 @@
-package overlay
+package write
 
 import (
 	"slices"
@@ -7,6 +7,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -18,7 +19,7 @@ func (w *writer) modify(dn schema.DN) error {
 			return err
 		}
 	}
-	s, err := w.existing(dn)
+	s, err := Existing(w.View, dn)
 	if err != nil {
 		return err
 	}
@@ -26,15 +27,15 @@ func (w *writer) modify(dn schema.DN) error {
 		return err
 	}
 	if len(edits) == 0 && s.Target.Entry() < access.Write {
-		return denied("write this entry")
+		return core.Denied("write this entry")
 	}
 	if err := w.before(&s); err != nil {
 		return err
 	}
 
-	draft := w.tx.Edit(s.ID)
+	draft := w.Tx.Edit(s.ID)
 	for _, e := range edits {
-		if e.Type == w.Member && w.Is(s.Entry, computesMembers) {
+		if e.Type == w.Member && w.Is(s.Entry, core.ComputesMembers) {
 			return errComputed(e.Type)
 		}
 		if err := w.applyEdit(draft, e); err != nil {
@@ -49,7 +50,7 @@ func (w *writer) modify(dn schema.DN) error {
 	return nil
 }
 
-func (w *writer) checkModified(s *subject, dn schema.DN, draft *backend.Draft, edits []edit) error {
+func (w *writer) checkModified(s *core.Subject, dn schema.DN, draft *backend.Draft, edits []edit) error {
 	touches := func(t *schema.AttributeType) bool {
 		return slices.ContainsFunc(edits, func(e edit) bool { return e.Type == t })
 	}
@@ -83,9 +84,9 @@ func (w *writer) checkModified(s *subject, dn schema.DN, draft *backend.Draft, e
 		return nil
 	}
 	// Rights depend on classes, so they must hold for what the entry becomes too.
-	target := w.rights.At(s.ID, s.Parent, dn, outline)
+	target := w.Rights.At(s.ID, s.Parent, dn, outline)
 	if target.Exceeds(&s.Target) {
-		return denied("change classes in a way that widens its rights")
+		return core.Denied("change classes in a way that widens its rights")
 	}
 	return mayEdit(&target, edits)
 }

@@ -1,4 +1,4 @@
-package overlay
+package core
 
 import (
 	"slices"
@@ -8,12 +8,12 @@ import (
 )
 
 // shows reports whether a computed attribute of s may name another entry. An
-// account is told its own groups even if it may not read them.
-func (v *view) shows(s *subject, c *computed, value backend.ID) bool {
-	return v.rights.SeesAll() || s.IsOwn() && c.Type == v.MemberOf || v.sees(value)
+// Account is told its own groups even if it may not read them.
+func (v *View) shows(s *Subject, c *computed, value backend.ID) bool {
+	return v.Rights.SeesAll() || s.IsOwn() && c.Type == v.MemberOf || v.Sees(value)
 }
 
-func (v *view) computedValues(s *subject, c *computed) []string {
+func (v *View) computedValues(s *Subject, c *computed) []string {
 	if c.text != nil {
 		return c.text(v, s)
 	}
@@ -21,13 +21,13 @@ func (v *view) computedValues(s *subject, c *computed) []string {
 	values := make([]string, 0, len(ids))
 	for _, id := range ids {
 		if v.shows(s, c, id) {
-			values = append(values, v.tx.DN(id))
+			values = append(values, v.Tx.DN(id))
 		}
 	}
 	return values
 }
 
-func (v *view) computedFor(term *schema.Matcher) *computed {
+func (v *View) computedFor(term *schema.Matcher) *computed {
 	if term.Type == nil || !term.Type.Computed && term.Type != v.Member || term.Options != "" {
 		return nil
 	}
@@ -46,16 +46,16 @@ type assertion struct {
 	groups  []backend.ID // for the in-chain rule on member: all that it is in
 }
 
-func (v *view) assertionOf(term *schema.Matcher) *assertion {
+func (v *View) assertionOf(term *schema.Matcher) *assertion {
 	a := v.targets[term]
 	if a != nil {
 		return a
 	}
-	a = &assertion{entry: v.tx.Entry(v.tx.Find(term.DN))}
+	a = &assertion{entry: v.Tx.Entry(v.Tx.Find(term.DN))}
 	if a.entry != nil {
-		a.visible = v.sees(a.entry.ID)
+		a.visible = v.Sees(a.entry.ID)
 		if term.InChain && term.Type == v.Member {
-			a.groups = v.graph().MemberOf(a.entry)
+			a.groups = v.Graph().MemberOf(a.entry)
 			slices.Sort(a.groups)
 		}
 	}
@@ -70,7 +70,7 @@ func namesEntry(c *computed, term *schema.Matcher) bool {
 	return c.entries != nil && (term.Op == schema.Equal || term.InChain)
 }
 
-func (v *view) matchComputed(s *subject, c *computed, term *schema.Matcher) schema.Truth {
+func (v *View) matchComputed(s *Subject, c *computed, term *schema.Matcher) schema.Truth {
 	if !namesEntry(c, term) {
 		if values := v.computedValues(s, c); len(values) > 0 {
 			return term.MatchValues(&schema.Attribute{Description: c.Description, Values: values})
@@ -94,23 +94,23 @@ func (v *view) matchComputed(s *subject, c *computed, term *schema.Matcher) sche
 }
 
 // Computes is part of backend.Computed.
-func (v *view) Computes(term *schema.Matcher) bool { return v.computedFor(term) != nil }
+func (v *View) Computes(term *schema.Matcher) bool { return v.computedFor(term) != nil }
 
 // Candidates is part of backend.Computed.
-func (v *view) Candidates(term *schema.Matcher) backend.Set {
+func (v *View) Candidates(term *schema.Matcher) backend.Set {
 	c := v.computedFor(term)
 	if term.DNAttributes {
 		return nil
 	}
 	if !namesEntry(c, term) {
 		if c.Type == v.Member {
-			return v.graph().Groups()
+			return v.Graph().Groups()
 		}
 		return nil
 	}
 	var sets []backend.Set
 	if c.Type == v.Member {
-		sets = append(sets, v.tx.Indexed(term)) // a stored value may name a missing entry
+		sets = append(sets, v.Tx.Indexed(term)) // a stored value may name a missing entry
 	}
 	if a := v.assertionOf(term); a.entry != nil {
 		sets = append(sets, c.holders(v, a.entry), backend.SetOf(slices.Clone(a.groups)...))

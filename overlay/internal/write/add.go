@@ -1,4 +1,4 @@
-package overlay
+package write
 
 import (
 	"fmt"
@@ -8,11 +8,12 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
 func (w *writer) add(dn schema.DN) error {
-	if err := w.d.checkNewName(dn); err != nil {
+	if err := checkNewName(w.Dir, dn); err != nil {
 		return err
 	}
 	edits, err := w.parseAttributes()
@@ -23,11 +24,11 @@ func (w *writer) add(dn schema.DN) error {
 	if err != nil {
 		return err
 	}
-	taken := w.tx.Lookup(dn)
-	replaces := taken != 0 && w.req.Restore && w.isUntouchedBaseEntry(taken, dn)
-	draft := w.tx.NewDraft(dn)
+	taken := w.Tx.Lookup(dn)
+	replaces := taken != 0 && w.req.Restore && isUntouchedBaseEntry(w.View, taken, dn)
+	draft := w.Tx.NewDraft(dn)
 	if replaces {
-		draft = w.tx.Overwrite(taken)
+		draft = w.Tx.Overwrite(taken)
 	}
 	for _, e := range edits {
 		if err := w.applyEdit(draft, e); err != nil {
@@ -42,16 +43,16 @@ func (w *writer) add(dn schema.DN) error {
 		return err
 	}
 
-	parent := w.tx.Lookup(dn.Parent())
-	isOrphan := parent == 0 && len(dn) > len(w.tx.Suffix())
-	if !w.rights.IsRoot() {
+	parent := w.Tx.Lookup(dn.Parent())
+	isOrphan := parent == 0 && len(dn) > len(w.Tx.Suffix())
+	if !w.Rights.IsRoot() {
 		if err := w.mayAdd(dn, outline, slices.Concat(edits, naming)); err != nil {
 			return err
 		}
 	}
 	switch {
 	case isOrphan && w.orphan == nil:
-		return w.noSuchObject(dn.Parent())
+		return w.NoSuchObject(dn.Parent())
 	case taken != 0 && !replaces:
 		return schema.Errorf(gldap.ResultEntryAlreadyExists, "the entry exists already")
 	}
@@ -67,8 +68,8 @@ func (w *writer) add(dn schema.DN) error {
 		w.orphan(id)
 	}
 	if w.req.Assert != nil { // RFC 4528: for an Add, the target is the new entry
-		s := w.subject(w.tx.Entry(id))
-		if err := w.assert(&s, w.req.Assert); err != nil {
+		s := w.Subject(w.Tx.Entry(id))
+		if err := w.Assert(&s, w.req.Assert); err != nil {
 			return err
 		}
 	}
@@ -78,16 +79,16 @@ func (w *writer) add(dn schema.DN) error {
 
 func (w *writer) mayAdd(dn schema.DN, outline *schema.Entry, edits []edit) error {
 	var parent backend.ID
-	if len(dn) > len(w.tx.Suffix()) {
-		s, err := w.existing(dn.Parent())
+	if len(dn) > len(w.Tx.Suffix()) {
+		s, err := Existing(w.View, dn.Parent())
 		if err != nil {
 			return err
 		}
 		parent = s.ID
 	}
-	target := w.rights.At(0, parent, dn, outline)
+	target := w.Rights.At(0, parent, dn, outline)
 	if !target.MayAdd() {
-		return denied("add such an entry there")
+		return core.Denied("add such an entry there")
 	}
 	if err := mayEdit(&target, edits); err != nil {
 		return err
@@ -142,7 +143,7 @@ func (w *writer) addsComputedGroup() bool {
 		}
 	}
 	e := schema.Entry{Attributes: []schema.Attribute{{Description: schema.Description{Type: w.ObjectClass}, Values: classes}}}
-	return w.KindOf(&e)&computesMembers != 0
+	return w.KindOf(&e)&core.ComputesMembers != 0
 }
 
 // checkUUID keeps a restored entryUUID unique.
@@ -152,8 +153,8 @@ func (w *writer) checkUUID(outline *schema.Entry, self backend.ID) error {
 		return nil
 	}
 	term := w.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: w.EntryUUID.Name, Value: given})
-	if other := w.tx.Indexed(term).Seek(1); other != 0 && other != self {
-		return schema.Errorf(gldap.ResultConstraintViolation, "%q has this entryUUID already; remove entryUUID from a copied record", w.tx.DN(other))
+	if other := w.Tx.Indexed(term).Seek(1); other != 0 && other != self {
+		return schema.Errorf(gldap.ResultConstraintViolation, "%q has this entryUUID already; remove entryUUID from a copied record", w.Tx.DN(other))
 	}
 	return nil
 }

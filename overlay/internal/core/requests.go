@@ -1,28 +1,10 @@
-package overlay
+package core
 
 import (
 	"time"
 
-	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/schema"
 )
-
-// An Identity is who a connection has bound as. The zero value is anonymous.
-// It holds no rights: every request gets those that the account has then.
-type Identity struct {
-	dn   string
-	root bool
-
-	id   uint64
-	uuid string // a new entry can take over the id of a deleted one
-
-	bound *backend.Memo[boundAccount]
-
-	mustChange bool
-}
-
-// DN returns the name that was bound, or "" for anonymous.
-func (who Identity) DN() string { return who.dn }
 
 // A BindRequest is a simple bind.
 type BindRequest struct {
@@ -121,6 +103,8 @@ type WriteRequest struct {
 type WriteResult struct {
 	Before, After *schema.Entry
 	Policy        PasswordPolicy // meaningful on failure too
+	// Warning is what the writer should know of a change that was made, one matter a line.
+	Warning string
 }
 
 // A PasswordRequest is RFC 3062's. An empty User means the caller, and an

@@ -1,49 +1,47 @@
-package overlay
+// Package write applies changes: those of LDAP clients, imports and the base tree.
+package write
 
 import (
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/google/uuid"
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/references"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // Write applies one change. When it returns nil, the change and all that follows
 // from it are on disk.
-func (d *Directory) Write(ctx context.Context, who Identity, req *WriteRequest) (result WriteResult, err error) {
-	if who == (Identity{}) {
-		return result, errAnonymousWrite
+func Write(ctx context.Context, d *core.Directory, who core.Identity, req *core.WriteRequest) (result core.WriteResult, err error) {
+	if who == (core.Identity{}) {
+		return result, core.ErrAnonymousWrite
 	}
-	if req.Restore && !who.root {
+	if req.Restore && !core.IsRoot(who) {
 		return result, schema.Errorf(gldap.ResultInsufficientAccessRights, "only the root DN may use the relax control")
 	}
-	if change, ok := d.asOwnPasswordChange(who, req); ok {
-		err = d.changePassword(ctx, who, change)
-		result.Policy.Problem, err = passwordProblem(err)
+	if err := screen(d, who, &req.Change); err != nil {
 		return result, err
 	}
-	if err := d.screen(who, &req.Change); err != nil {
-		return result, err
-	}
-	update := d.store.Update
+	update := d.Store.Update
 	if req.Subtree {
-		update = d.store.Bulk
+		update = d.Store.Bulk
 	}
 	var warnings []string
 	err = update(ctx, func(tx *backend.Tx) error {
-		v, err := d.viewAs(tx, who)
+		v, err := d.ViewAs(tx, who)
 		if err != nil {
 			return err
 		}
 		warnings = nil
-		w := v.writer(func(message string) { warnings = append(warnings, message) })
+		w := newWriter(v, func(message string) { warnings = append(warnings, message) })
 		w.req = req
 		if err = w.apply(); err == nil {
 			result = w.result
@@ -51,26 +49,25 @@ func (d *Directory) Write(ctx context.Context, who Identity, req *WriteRequest) 
 		return err
 	})
 	if err != nil {
-		result = WriteResult{}
-		if errors.Is(err, errMustChange) {
-			result.Policy.Problem = PasswordMustChange
+		result = core.WriteResult{}
+		if errors.Is(err, core.ErrMustChange) {
+			result.Policy.Problem = core.PasswordMustChange
 		}
 		return result, err
 	}
 	for _, warning := range warnings {
-		d.log.Warn(warning, "dn", req.DN)
+		d.Log.Warn(warning, "dn", req.DN)
 	}
+	result.Warning = strings.Join(warnings, "\n")
 	return result, nil
 }
-
-var errAnonymousWrite = schema.Errorf(gldap.ResultStrongAuthRequired, "changes need authentication; bind first")
 
 // A writer applies changes in one transaction. It checks all of a change before
 // it stores any of it, so that an import can go on after a refusal.
 type writer struct {
-	*view
-	req    *WriteRequest
-	result WriteResult
+	*core.View
+	req    *core.WriteRequest
+	result core.WriteResult
 	warn   func(message string)
 
 	// orphan, if set, lets an entry come before its parent, and is told of it.
@@ -79,28 +76,28 @@ type writer struct {
 	author, timestamp string
 }
 
-func (v *view) writer(warn func(message string)) *writer {
-	w := &writer{view: v, req: &WriteRequest{}, warn: warn, author: v.d.rootDN, timestamp: v.now().UTC().Format("20060102150405Z")}
-	if self := v.rights.Self(); self != 0 {
-		w.author = v.tx.DN(self)
+func newWriter(v *core.View, warn func(message string)) *writer {
+	w := &writer{View: v, req: &core.WriteRequest{}, warn: warn, author: v.Dir.RootDN, timestamp: v.Now().UTC().Format("20060102150405Z")}
+	if self := v.Rights.Self(); self != 0 {
+		w.author = v.Tx.DN(self)
 	}
 	return w
 }
 
 func (w *writer) apply() error {
 	unknown := w.Schema.Unknown(&w.req.Change)
-	if w.d.options.StrictSchema || len(unknown.Attributes)+len(unknown.Classes) == 0 {
+	if w.Dir.StrictSchema || len(unknown.Attributes)+len(unknown.Classes) == 0 {
 		return w.dispatch()
 	}
 	if len(unknown.Attributes)+len(unknown.Classes) > maxLearnedNames {
 		return schema.Errorf(gldap.ResultAdminLimitExceeded, "the change has more than %d names that are not in the schema; load their schema with --schema", maxLearnedNames)
 	}
-	known := w.names
-	undo := w.tx.Learn(unknown)
-	w.names = w.d.namesOf(w.tx.Schema())
+	known := w.Names
+	undo := w.Tx.Learn(unknown)
+	w.Names = w.Dir.NamesOf(w.Tx.Schema())
 	if err := w.dispatch(); err != nil {
 		undo()
-		w.names = known
+		w.Names = known
 		return err
 	}
 	for _, name := range slices.Concat(unknown.Attributes, unknown.Classes) {
@@ -114,8 +111,8 @@ func (w *writer) dispatch() error {
 	if err != nil {
 		return err
 	}
-	if !dn.Within(w.tx.Suffix()) {
-		return schema.Errorf(gldap.ResultUnwillingToPerform, "the name is not below the suffix %q", w.d.suffix)
+	if !dn.Within(w.Tx.Suffix()) {
+		return schema.Errorf(gldap.ResultUnwillingToPerform, "the name is not below the suffix %q", w.Dir.Suffix)
 	}
 	switch w.req.Kind {
 	case schema.Add:
@@ -128,53 +125,32 @@ func (w *writer) dispatch() error {
 	return w.rename(dn)
 }
 
-func denied(format string, args ...any) error {
-	return schema.Errorf(gldap.ResultInsufficientAccessRights, "this account may not "+format, args...)
-}
-
-// existing returns the entry that a write is aimed at.
-func (w *writer) existing(dn schema.DN) (subject, error) {
-	s, err := w.find(dn)
-	if err == nil {
-		return s, nil
-	}
-	// Where the account sees nothing, it gets the same answer whatever is there.
-	above := dn.Parent()
-	for len(above) > 0 && w.tx.Lookup(above) == 0 {
-		above = above.Parent()
-	}
-	if there := w.rights.At(0, w.tx.Find(above), dn, &schema.Entry{}); !there.Visible() {
-		return s, denied("write there")
-	}
-	return s, err
-}
-
 // mayClaim refuses a name that memberships or grants are waiting for, unless
 // the account could hand those out anyway.
 func (w *writer) mayClaim(dn schema.DN) error {
-	id := w.tx.Find(dn)
-	if w.rights.Has(access.Management) || id != 0 && w.tx.Exists(id) {
+	id := w.Tx.Find(dn)
+	if w.Rights.Has(access.Management) || id != 0 && w.Tx.Exists(id) {
 		return nil
 	}
-	if w.rights.GrantsByName(dn) || id != 0 && w.awaitsRights(id) {
-		return denied("take a name that a group, a grant or an access rule already lists")
+	if w.Rights.GrantsByName(dn) || id != 0 && w.awaitsRights(id) {
+		return core.Denied("take a name that a group, a grant or an access rule already lists")
 	}
 	return nil
 }
 
 func (w *writer) awaitsRights(id backend.ID) bool {
 	return slices.ContainsFunc(references.Grants(w.Vocabulary), func(t *schema.AttributeType) bool {
-		return w.tx.Sources(id, t).Estimate() > 0
-	}) || slices.ContainsFunc(w.tx.VacantChildren(id), w.awaitsRights)
+		return w.Tx.Sources(id, t).Estimate() > 0
+	}) || slices.ContainsFunc(w.Tx.VacantChildren(id), w.awaitsRights)
 }
 
 // before applies the assertion and pre-read controls.
-func (w *writer) before(s *subject) error {
-	if err := w.assert(s, w.req.Assert); err != nil {
+func (w *writer) before(s *core.Subject) error {
+	if err := w.Assert(s, w.req.Assert); err != nil {
 		return err
 	}
 	if w.req.PreRead != nil {
-		w.result.Before = w.render(s, w.project(w.req.PreRead))
+		w.result.Before = w.Render(s, w.Project(w.req.PreRead))
 	}
 	return nil
 }
@@ -184,9 +160,9 @@ func (w *writer) after(id backend.ID) {
 	if w.req.PostRead == nil {
 		return
 	}
-	w.groups, w.targets = nil, nil
-	if s := w.subject(w.tx.Entry(id)); s.Visible() {
-		w.result.After = w.render(&s, w.project(w.req.PostRead))
+	w.Forget()
+	if s := w.Subject(w.Tx.Entry(id)); s.Visible() {
+		w.result.After = w.Render(&s, w.Project(w.req.PostRead))
 	}
 }
 
@@ -212,34 +188,65 @@ func (w *writer) save(draft *backend.Draft) {
 }
 
 func (w *writer) references() references.Keeper {
-	return references.Keeper{Tx: w.tx, Vocabulary: w.Vocabulary, Save: w.save}
+	return references.Keeper{Tx: w.Tx, Vocabulary: w.Vocabulary, Save: w.save}
 }
 
 func (w *writer) delete(dn schema.DN) error {
-	s, err := w.existing(dn)
+	s, err := Existing(w.View, dn)
 	if err != nil {
 		return err
 	}
 	if s.Target.Entry() < access.Write {
-		return denied("delete this entry")
+		return core.Denied("delete this entry")
 	}
 	if err := w.before(&s); err != nil {
 		return err
 	}
-	if w.tx.HasChildren(s.ID) {
+	if w.Tx.HasChildren(s.ID) {
 		if !w.req.Subtree {
 			return schema.Errorf(gldap.ResultNotAllowedOnNonLeaf, "the entry has children; delete them first, or use the tree delete control")
 		}
 		if !w.mayWriteSubtree(s.ID) {
-			return denied("delete all that is below this entry")
+			return core.Denied("delete all that is below this entry")
 		}
 	}
 	return w.references().Delete(s.ID)
 }
 
 func (w *writer) mayWriteSubtree(top backend.ID) bool {
-	return w.rights.IsRoot() || !slices.ContainsFunc(references.Subtree(w.tx, top), func(id backend.ID) bool {
-		s := w.subject(w.tx.Entry(id))
+	return w.Rights.IsRoot() || !slices.ContainsFunc(references.Subtree(w.Tx, top), func(id backend.ID) bool {
+		s := w.Subject(w.Tx.Entry(id))
 		return s.Target.Entry() < access.Write
 	})
+}
+
+// Apply makes one change in the view's transaction, with the view's rights. It is
+// for the operations that write on their own behalf, such as link. author is
+// recorded as the entry's modifier, and zero stands for the root DN.
+func Apply(v *core.View, author backend.ID, change schema.Change) error {
+	w := newWriter(v, func(string) {})
+	if w.req.Change = change; author != 0 {
+		w.author = v.Tx.DN(author)
+	}
+	return w.apply()
+}
+
+// Save stores a draft that the caller has checked, as modified by the view's account.
+func Save(v *core.View, draft *backend.Draft) { newWriter(v, nil).save(draft) }
+
+// Existing returns the entry that a write is aimed at.
+func Existing(v *core.View, dn schema.DN) (core.Subject, error) {
+	s, err := v.Find(dn)
+	if err == nil {
+		return s, nil
+	}
+	// Where the account sees nothing, it gets the same answer whatever is there.
+	above := dn.Parent()
+	for len(above) > 0 && v.Tx.Lookup(above) == 0 {
+		above = above.Parent()
+	}
+	if there := v.Rights.At(0, v.Tx.Find(above), dn, &schema.Entry{}); !there.Visible() {
+		return s, core.Denied("write there")
+	}
+	return s, err
 }

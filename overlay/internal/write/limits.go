@@ -1,9 +1,10 @@
-package overlay
+package write
 
 import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -18,15 +19,15 @@ const (
 
 // checkNewName holds a name that is being given to the site's limits. Reading
 // never consults them, so lowering one hides no entry.
-func (d *Directory) checkNewName(dn schema.DN) error {
-	if limit := d.options.DNDepth; limit > 0 && len(dn) > limit {
+func checkNewName(d *core.Directory, dn schema.DN) error {
+	if limit := d.DNDepth; limit > 0 && len(dn) > limit {
 		return schema.Errorf(gldap.ResultInvalidDNSyntax, "the new name has more than the limit of %d RDNs", limit)
 	}
 	size := len(dn) - 1
 	for _, rdn := range dn {
 		size += len(rdn.Text)
 	}
-	if limit := d.options.DNBytes; limit > 0 && size > limit {
+	if limit := d.DNBytes; limit > 0 && size > limit {
 		return schema.Errorf(gldap.ResultInvalidDNSyntax, "the new name is longer than the limit of %d bytes", limit)
 	}
 	return nil
@@ -34,21 +35,21 @@ func (d *Directory) checkNewName(dn schema.DN) error {
 
 // screen refuses a costly change from an account that may write nothing, before
 // it queues for the writer, which checks values before rights.
-func (d *Directory) screen(who Identity, c *schema.Change) error {
-	if who.root || !d.isCostly(c) {
+func screen(d *core.Directory, who core.Identity, c *schema.Change) error {
+	if core.IsRoot(who) || !isCostly(d, c) {
 		return nil
 	}
-	return d.store.View(func(tx *backend.Tx) error {
-		v, err := d.viewAs(tx, who)
-		if err == nil && v.rights.WritesNothing() {
-			return denied("write anything")
+	return d.Store.View(func(tx *backend.Tx) error {
+		v, err := d.ViewAs(tx, who)
+		if err == nil && v.Rights.WritesNothing() {
+			return core.Denied("write anything")
 		}
 		return err
 	})
 }
 
 // isCostly reports whether a change is large, or would extend the schema.
-func (d *Directory) isCostly(c *schema.Change) bool {
+func isCostly(d *core.Directory, c *schema.Change) bool {
 	const large, perItem = 16 << 10, 64
 	cost := 0
 	count := func(a *schema.RawAttribute) {
@@ -66,6 +67,6 @@ func (d *Directory) isCostly(c *schema.Change) bool {
 	if cost+len(c.DN)+len(c.NewRDN) > large {
 		return true
 	}
-	unknown := d.names.Load().Schema.Unknown(c)
+	unknown := d.Names().Schema.Unknown(c)
 	return len(unknown.Attributes)+len(unknown.Classes) > 0
 }

@@ -1,4 +1,4 @@
-package overlay
+package read
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -16,7 +17,7 @@ import (
 type sortOrder []sortKey
 
 type sortKey struct {
-	values  *projection
+	values  *core.Projection
 	key     func(value string) (string, bool)
 	reverse bool
 }
@@ -33,7 +34,7 @@ const (
 // sortOrder returns nil if the search is not sorted, or cannot be and need not be.
 func (s *search) sortOrder() (order sortOrder, err error) {
 	for i, k := range s.req.Sort {
-		key := sortKey{values: s.project([]string{k.Attribute}), reverse: k.Reverse}
+		key := sortKey{values: s.Project([]string{k.Attribute}), reverse: k.Reverse}
 		description, err := s.Schema.Describe(k.Attribute)
 		switch {
 		case i == maxSortKeys:
@@ -57,10 +58,10 @@ func (s *search) sortOrder() (order sortOrder, err error) {
 
 // sortKeys takes the values from what the client would be sent, so the order
 // tells nothing that it may not read.
-func (s *search) sortKeys(e *subject, order sortOrder) (keys []string) {
+func (s *search) sortKeys(e *core.Subject, order sortOrder) (keys []string) {
 	for _, k := range order {
 		least := noKey
-		for _, a := range s.render(e, k.values).Attributes {
+		for _, a := range s.Render(e, k.values).Attributes {
 			for _, value := range a.Values {
 				if key, ok := k.key(value); ok {
 					least = min(least, hasKey+key[:min(len(key), maxSortKeyBytes)])
@@ -86,8 +87,8 @@ func (order sortOrder) compare(a, b position) int {
 
 // sorted yields the matching entries in order, starting at from. It holds only
 // keys and ids, and for a paged search only those of two pages.
-func (s *search) sorted(order sortOrder, from position) iter.Seq[*subject] {
-	return func(yield func(*subject) bool) {
+func (s *search) sorted(order sortOrder, from position) iter.Seq[*core.Subject] {
+	return func(yield func(*core.Subject) bool) {
 		var positions []position
 		for e := range s.matching(1) {
 			p := position{id: e.ID, keys: s.sortKeys(e, order)}
@@ -109,8 +110,8 @@ func (s *search) sorted(order sortOrder, from position) iter.Seq[*subject] {
 			if (i+1)%quickSearch == 0 && !s.goOn() {
 				return
 			}
-			s.tx.Load(p.id, &e)
-			if current := s.subject(&e); !yield(&current) {
+			s.Tx.Load(p.id, &e)
+			if current := s.Subject(&e); !yield(&current) {
 				return
 			}
 		}

@@ -1,4 +1,4 @@
-package overlay
+package read
 
 import (
 	"encoding/json"
@@ -8,6 +8,7 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -28,11 +29,11 @@ type cookie struct {
 }
 
 // fingerprint tells a cookie that is sent back with another search.
-func fingerprint(req *SearchRequest) uint32 {
+func fingerprint(req *core.SearchRequest) uint32 {
 	return crc32.ChecksumIEEE(fmt.Appendf(nil, "%q %d %s %v", req.Base, req.Scope, req.Filter, req.Sort))
 }
 
-func (p position) encode(req *SearchRequest) []byte {
+func (p position) encode(req *core.SearchRequest) []byte {
 	c := cookie{Search: fingerprint(req), ID: p.id, Sent: p.sent}
 	for _, key := range p.keys {
 		c.Keys = append(c.Keys, []byte(key))
@@ -41,7 +42,7 @@ func (p position) encode(req *SearchRequest) []byte {
 	return text
 }
 
-func decodePosition(text []byte, req *SearchRequest) (position, error) {
+func decodePosition(text []byte, req *core.SearchRequest) (position, error) {
 	if len(text) == 0 {
 		return position{}, nil
 	}

@@ -1,4 +1,4 @@
-package overlay
+package bind
 
 import (
 	"context"
@@ -13,17 +13,19 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/core"
+	"github.com/ubidir/ubidir/overlay/internal/write"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // ChangePassword is the Password Modify operation (RFC 3062). The new hash goes
 // where a bind looks for it.
-func (d *Directory) ChangePassword(ctx context.Context, who Identity, req *PasswordRequest) (result PasswordResult, err error) {
-	if who == (Identity{}) {
-		return result, errAnonymousWrite
+func ChangePassword(ctx context.Context, d *core.Directory, who core.Identity, req *core.PasswordRequest) (result core.PasswordResult, err error) {
+	if who == (core.Identity{}) {
+		return result, core.ErrAnonymousWrite
 	}
 	change := &passwordChange{PasswordRequest: *req}
-	if err = d.changePassword(ctx, who, change); err == nil && req.New == "" {
+	if err = changePassword(ctx, d, who, change); err == nil && req.New == "" {
 		result.Generated = change.New
 	}
 	result.Policy.Problem, err = passwordProblem(err)
@@ -31,7 +33,7 @@ func (d *Directory) ChangePassword(ctx context.Context, who Identity, req *Passw
 }
 
 type passwordChange struct {
-	PasswordRequest
+	core.PasswordRequest
 	// asGiven is set for a Modify, which stores userPassword without hashing it.
 	asGiven bool
 
@@ -40,13 +42,23 @@ type passwordChange struct {
 	dn      schema.DN
 }
 
+// ModifyOwnPassword carries out a Modify that asOwnPasswordChange recognises, and
+// reports false for any other write.
+func ModifyOwnPassword(ctx context.Context, d *core.Directory, who core.Identity, req *core.WriteRequest) (result core.WriteResult, handled bool, err error) {
+	change, handled := asOwnPasswordChange(d, who, req)
+	if handled {
+		result.Policy.Problem, err = passwordProblem(changePassword(ctx, d, who, change))
+	}
+	return result, handled, err
+}
+
 // asOwnPasswordChange recognises a Modify by which an account that may not write
 // passwords changes its own, so that it is held to the password policy. It takes
 // the two usual forms: replace, or delete the old value and add the new. With a
 // control that reads the entry it is an ordinary Modify, and is refused as one.
-func (d *Directory) asOwnPasswordChange(who Identity, req *WriteRequest) (*passwordChange, bool) {
-	n, mods := d.names.Load(), req.Modifications
-	if who.root || req.Kind != schema.Modify || len(mods) == 0 || req.Assert != nil || req.PreRead != nil || req.PostRead != nil ||
+func asOwnPasswordChange(d *core.Directory, who core.Identity, req *core.WriteRequest) (*passwordChange, bool) {
+	n, mods := d.Names(), req.Modifications
+	if core.IsRoot(who) || who.DN() == "" || req.Restore || req.Kind != schema.Modify || len(mods) == 0 || req.Assert != nil || req.PreRead != nil || req.PostRead != nil ||
 		slices.ContainsFunc(mods, func(m schema.Modification) bool { return n.Schema.AttributeType(m.Name) != n.UserPassword }) {
 		return nil, false
 	}
@@ -63,14 +75,14 @@ func (d *Directory) asOwnPasswordChange(who Identity, req *WriteRequest) (*passw
 	}
 	change.New = last.Values[0]
 	own := false
-	err := d.store.View(func(tx *backend.Tx) error {
-		v, self, err := d.viewForPasswordChange(tx, who)
+	err := d.Store.View(func(tx *backend.Tx) error {
+		v, self, err := d.ViewForPasswordChange(tx, who)
 		if err != nil {
 			return err
 		}
 		dn, err := v.Schema.ParseDN(req.DN)
-		s := v.subject(self)
-		own = err == nil && tx.Find(dn) == self.ID && (who.mustChange || s.Attribute(v.UserPassword) < access.Write)
+		s := v.Subject(self)
+		own = err == nil && tx.Find(dn) == self.ID && (core.MustChange(who) || s.Attribute(v.UserPassword) < access.Write)
 		return nil
 	})
 	return change, own && err == nil
@@ -78,94 +90,97 @@ func (d *Directory) asOwnPasswordChange(who Identity, req *WriteRequest) (*passw
 
 // changePassword works in three steps, because hashing is slow and must not hold
 // up other writes: read the account, check and hash, and write if it is unchanged.
-func (d *Directory) changePassword(ctx context.Context, who Identity, c *passwordChange) error {
-	if err := d.store.View(func(tx *backend.Tx) error { _, err := c.plan(d, tx, who); return err }); err != nil {
+func changePassword(ctx context.Context, d *core.Directory, who core.Identity, c *passwordChange) error {
+	if err := d.Store.View(func(tx *backend.Tx) error { _, err := c.plan(d, tx, who); return err }); err != nil {
 		return err
 	}
 	seen := c.account.Stored()
 	if c.Old != "" {
-		_, err := d.authenticate(ctx, c.dn, c.dn.Norm(), BindRequest{Password: c.Old, Peer: who.dn})
-		if errors.Is(err, errInvalidCredentials) {
+		_, err := authenticate(ctx, d, c.dn, c.dn.Norm(), core.BindRequest{Password: c.Old, Peer: who.DN()})
+		if errors.Is(err, ErrInvalidCredentials) {
 			err = schema.Errorf(gldap.ResultUnwillingToPerform, "the old password is wrong, or the account cannot be used")
 		}
 		if err != nil {
 			return err
 		}
 	}
-	stored, retired, err := d.hashNew(ctx, c)
+	stored, retired, err := hashNew(ctx, d, c)
 	if err != nil {
 		return err
 	}
 	if c.account.UsesChild() && !utf8.ValidString(stored) {
 		return schema.Errorf(gldap.ResultInvalidAttributeSyntax, "this password is kept as text, so it must be UTF-8")
 	}
-	return d.store.Update(ctx, func(tx *backend.Tx) error {
-		w, err := c.plan(d, tx, who)
+	return d.Store.Update(ctx, func(tx *backend.Tx) error {
+		v, err := c.plan(d, tx, who)
 		if err != nil {
 			return err
 		}
 		if !slices.Equal(seen, c.account.Stored()) {
 			return schema.Errorf(gldap.ResultBusy, "the password was changed meanwhile; try again")
 		}
-		holder, err := w.passwordHolder(c)
+		holder, err := c.holder(v)
 		if err == nil {
-			c.account.SetPassword(holder, stored, retired, w.now())
-			w.save(holder)
+			c.account.SetPassword(holder, stored, retired, v.Now())
+			write.Save(v, holder)
 		}
 		return err
 	})
 }
 
 // plan finds the account, and checks that who may change its password.
-func (c *passwordChange) plan(d *Directory, tx *backend.Tx, who Identity) (*writer, error) {
-	v, e, err := d.viewForPasswordChange(tx, who)
+func (c *passwordChange) plan(d *core.Directory, tx *backend.Tx, who core.Identity) (*core.View, error) {
+	v, e, err := d.ViewForPasswordChange(tx, who)
 	if err != nil {
 		return nil, err
 	}
-	w := v.writer(func(string) {})
 	name := strings.TrimPrefix(c.User, "dn:")
-	if name == "" {
-		name = w.author
+	switch {
+	case name != "":
+	case e == nil:
+		name = d.RootDN
+	default:
+		name = tx.Name(e)
 	}
 	if c.dn, err = v.Schema.ParseDN(name); err != nil {
 		return nil, err
 	}
-	if c.dn.Norm() == d.rootNorm && who.root {
+	if c.dn.Norm() == d.RootNorm && core.IsRoot(who) {
 		return nil, schema.Errorf(gldap.ResultUnwillingToPerform, "the root password is a setting; change UBIDIR_ROOT_PASSWORD or its file, and restart")
 	}
 	if e != nil && tx.Find(c.dn) == e.ID {
-		c.account = v.account(e)
-		return w, c.account.CheckOwnChange(v.now())
+		c.account = v.Account(e)
+		return v, c.account.CheckOwnChange(v.Now())
 	}
 
-	if _, err := d.viewAs(tx, who); err != nil {
+	if _, err := d.ViewAs(tx, who); err != nil {
 		return nil, err
 	}
-	s, err := w.existing(c.dn)
+	s, err := write.Existing(v, c.dn)
 	if err != nil {
 		return nil, err
 	}
-	c.account = v.account(s.Entry)
+	c.account = v.Account(s.Entry)
 	attribute := v.UserPassword
 	if c.account.UsesChild() {
 		if attribute = v.ConfString; c.account.Holder != nil {
-			s = v.subject(c.account.Holder)
+			s = v.Subject(c.account.Holder)
 		} else if s.Target.Entry() < access.Write {
-			return nil, denied("give this user the method %s", c.account.Policy.Method)
+			return nil, core.Denied("give this user the method %s", c.account.Policy.Method)
 		}
 	}
 	if s.Attribute(attribute) < access.Write {
-		return nil, denied("change the passwords of others")
+		return nil, core.Denied("change the passwords of others")
 	}
 	if c.Old != "" { // an SSO node passes on the user's own change
-		return w, c.account.CheckOwnChange(v.now())
+		return v, c.account.CheckOwnChange(v.Now())
 	}
-	return w, nil
+	return v, nil
 }
 
 // hashNew holds the new password to the policy. It returns the value to store,
 // and the history, in which nothing stays in clear text.
-func (d *Directory) hashNew(ctx context.Context, c *passwordChange) (stored string, retired []string, err error) {
+func hashNew(ctx context.Context, d *core.Directory, c *passwordChange) (stored string, retired []string, err error) {
 	policy := c.account.Policy
 	if c.New == "" {
 		for c.New = "aZ7-"; len(c.New) < max(policy.Length, 20); {
@@ -183,60 +198,60 @@ func (d *Directory) hashNew(ctx context.Context, c *passwordChange) (stored stri
 		return "", nil, err
 	}
 	retired = c.account.Recent()
-	used, err := d.guard.Verify(ctx, retired, plain)
+	used, err := d.Guard.Verify(ctx, retired, plain)
 	if used {
 		err = &accounts.Refusal{Reason: accounts.InHistory, Message: "that password was used before; choose another"}
 	}
 	for i := 0; i < len(retired) && err == nil; i++ {
 		if old, isClear := accounts.ClearText(retired[i]); isClear && old != "" {
-			retired[i], err = d.guard.Hash(ctx, "ARGON2", old)
+			retired[i], err = d.Guard.Hash(ctx, "ARGON2", old)
 		}
 	}
 	if err != nil || c.asGiven && !c.account.UsesChild() {
 		return c.New, retired, err
 	}
-	if stored, err = d.guard.Hash(ctx, c.account.Scheme(), plain); err != nil && ctx.Err() == nil {
+	if stored, err = d.Guard.Hash(ctx, c.account.Scheme(), plain); err != nil && ctx.Err() == nil {
 		err = schema.Errorf(gldap.ResultUnwillingToPerform, "cannot hash the password: %v", err)
 	}
 	return stored, retired, err
 }
 
-// passwordHolder returns a draft of the entry that takes the hash. A user with
+// holder returns a draft of the entry that takes the hash. A user with
 // no method child gets one.
-func (w *writer) passwordHolder(c *passwordChange) (*backend.Draft, error) {
+func (c *passwordChange) holder(v *core.View) (*backend.Draft, error) {
 	switch a := &c.account; {
 	case a.Holder != nil:
-		return w.tx.Edit(a.Holder.ID), nil
+		return v.Tx.Edit(a.Holder.ID), nil
 	case !a.UsesChild():
-		draft := w.tx.Edit(a.Entry.ID)
-		draft.Set(w.UserPassword, "")
-		_, err := w.CheckEntry(draft.Outline())
+		draft := v.Tx.Edit(a.Entry.ID)
+		draft.Set(v.UserPassword, "")
+		_, err := v.CheckEntry(draft.Outline())
 		return draft, err
 	}
-	w.req = &WriteRequest{Change: schema.Change{
+	child := schema.Change{
 		DN: "cn=" + schema.EscapeDNValue(c.account.Policy.Method) + "," + c.dn.String(),
 		Attributes: []schema.RawAttribute{
 			{Name: "objectClass", Values: []string{"top", "ubiloginAuthMethod"}},
 			{Name: "ubiloginEnabled", Values: []string{"TRUE"}},
 		},
-	}}
-	if err := w.apply(); err != nil {
+	}
+	if err := write.Apply(v, v.Rights.Self(), child); err != nil {
 		return nil, err
 	}
-	return w.tx.Edit(w.tx.Child(c.account.Entry.ID, w.Named(c.account.Policy.Method))), nil
+	return v.Tx.Edit(v.Tx.Child(c.account.Entry.ID, v.Named(c.account.Policy.Method))), nil
 }
 
 // passwordProblem turns a refusal by the password policy into its result code,
 // and the code of the response control.
-func passwordProblem(err error) (PasswordProblem, error) {
+func passwordProblem(err error) (core.PasswordProblem, error) {
 	refusal, ok := errors.AsType[*accounts.Refusal](err)
 	switch {
-	case errors.Is(err, errMustChange):
-		return PasswordMustChange, err
+	case errors.Is(err, core.ErrMustChange):
+		return core.PasswordMustChange, err
 	case !ok:
 		return 0, err
 	case refusal.Reason == accounts.CannotBeSet:
-		return PasswordCannotBeSet, schema.Errorf(gldap.ResultInsufficientAccessRights, "%s", refusal.Message)
+		return core.PasswordCannotBeSet, schema.Errorf(gldap.ResultInsufficientAccessRights, "%s", refusal.Message)
 	}
-	return PasswordProblem(refusal.Reason + 1), schema.Errorf(gldap.ResultConstraintViolation, "%s", refusal.Message)
+	return core.PasswordProblem(refusal.Reason + 1), schema.Errorf(gldap.ResultConstraintViolation, "%s", refusal.Message)
 }

@@ -1,4 +1,4 @@
-package overlay
+package read
 
 import (
 	"crypto/sha256"
@@ -6,27 +6,22 @@ import (
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
-// A Status is what an operator watches of the directory.
-type Status = backend.Status
-
-// Status reports on the directory, also when it serves nothing.
-func (d *Directory) Status() Status { return d.store.Status() }
-
 // Loggable returns a client's DN as a log may hold it. The name of an SSO session
 // or a refresh token may be the secret itself, so such an RDN is replaced by a
 // digest. Text that is no DN is often a password in the wrong field.
-func (d *Directory) Loggable(text string) string {
-	n := d.names.Load()
+func Loggable(d *core.Directory, text string) string {
+	n := d.Names()
 	dn, err := n.Schema.ParseDN(text)
 	if err != nil {
 		return "(not a DN)"
 	}
 	hidden := len(dn) // so many RDNs from the leaf, and all if the store cannot tell
-	_ = d.store.View(func(tx *backend.Tx) error {
+	_ = d.Store.View(func(tx *backend.Tx) error {
 		found := 0
 		if n.Is(tx.Entry(tx.Lookup(dn)), vocabulary.RefreshTokenEntry) {
 			found = 1

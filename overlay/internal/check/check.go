@@ -1,4 +1,5 @@
-package overlay
+// Package check finds damage, entries that break the schema, and configuration that cannot work.
+package check
 
 import (
 	"context"
@@ -7,6 +8,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/password"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
@@ -24,8 +26,8 @@ type Finding struct {
 
 // Check verifies the store, and then reports entries that break the schema and
 // configuration that cannot work. It reads one snapshot, and calls no other server.
-func (d *Directory) Check(ctx context.Context, report func(Finding)) error {
-	return d.store.View(func(tx *backend.Tx) error {
+func Check(ctx context.Context, d *core.Directory, report func(Finding)) error {
+	return d.Store.View(func(tx *backend.Tx) error {
 		sound := true
 		err := tx.Verify(ctx, func(dn, problem string) {
 			sound = false
@@ -34,7 +36,7 @@ func (d *Directory) Check(ctx context.Context, report func(Finding)) error {
 		if err != nil || !sound {
 			return err
 		}
-		c := checker{d.rootView(tx), func(f login.Fault) { report(Finding{f.Severity, f.Kind, tx.DN(f.Entry), f.Problem, f.Mend}) }}
+		c := checker{d.RootView(tx), func(f login.Fault) { report(Finding{f.Severity, f.Kind, tx.DN(f.Entry), f.Problem, f.Mend}) }}
 		var e backend.Entry
 		for id := range backend.Each(tx.Entries()) {
 			if err := ctx.Err(); err != nil {
@@ -49,12 +51,12 @@ func (d *Directory) Check(ctx context.Context, report func(Finding)) error {
 		c.learnedClasses()
 		c.passwordPolicies()
 		c.references()
-		return d.logins.Inspect(ctx, c.forLogin(), c.report)
+		return d.Logins.Inspect(ctx, c.ForLogin(), c.report)
 	})
 }
 
 type checker struct {
-	*view
+	*core.View
 	report func(login.Fault)
 }
 
@@ -65,7 +67,7 @@ func (c *checker) fault(severity, kind string, at backend.ID, problem, mend stri
 func (c *checker) passwords(e *backend.Entry) {
 	const mend = "set it again with ldappasswd, or store a hash from ubidir hash-password"
 	stored := e.Values(c.UserPassword)
-	if c.Is(e, vocabulary.Method) && !c.Is(c.tx.Entry(e.Parent), vocabulary.Server|vocabulary.Application|vocabulary.AnyGroup) {
+	if c.Is(e, vocabulary.Method) && !c.Is(c.Tx.Entry(e.Parent), vocabulary.Server|vocabulary.Application|vocabulary.AnyGroup) {
 		stored = slices.Concat(stored, accounts.ChildHashes(c.Vocabulary, e))
 	}
 	if slices.ContainsFunc(stored, func(value string) bool { _, isClear := accounts.ClearText(value); return isClear }) {
@@ -78,7 +80,7 @@ func (c *checker) passwords(e *backend.Entry) {
 }
 
 func (c *checker) passwordPolicies() {
-	for _, policy := range c.d.policies.All(c.tx, c.Vocabulary) {
+	for _, policy := range c.Dir.Passwords.All(c.Tx, c.Vocabulary) {
 		for _, f := range policy.Faults {
 			c.fault(login.Warning, "password", f.Entry, f.Problem, "correct the setting")
 		}
@@ -87,9 +89,9 @@ func (c *checker) passwordPolicies() {
 
 // learnedClasses names one entry of each class that only the data defines, since it may be a slip.
 func (c *checker) learnedClasses() {
-	for _, name := range c.tx.Learned().Classes {
+	for _, name := range c.Tx.Learned().Classes {
 		term := c.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: "objectClass", Value: name})
-		if first := c.tx.Indexed(term).Seek(1); first != 0 {
+		if first := c.Tx.Indexed(term).Seek(1); first != 0 {
 			c.fault(login.Warning, "class", first, fmt.Sprintf("the class %s is unknown, so entries of it are stored but not evaluated", name),
 				"correct the name, map it in the names section, or load its definition with --schema")
 		}
@@ -99,7 +101,7 @@ func (c *checker) learnedClasses() {
 // references reports the values that name no entry. One that a login must follow
 // is an error; a membership or grant that waits for its entry does no harm yet.
 func (c *checker) references() {
-	tx := c.tx
+	tx := c.Tx
 	followed := []*schema.AttributeType{c.ServiceDN, c.DirectoryServiceDN, c.MappingTableDN, c.AttributeTableDN, c.PolicyDN, c.GroupDN}
 	suffix := tx.Find(tx.Suffix())
 	for _, t := range tx.LinkTypes() {

@@ -1,4 +1,4 @@
-package overlay
+package read
 
 import (
 	"bufio"
@@ -7,12 +7,13 @@ import (
 	"strings"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // Backup writes a consistent copy of the store, for backend.Restore.
-func (d *Directory) Backup(ctx context.Context, w io.Writer) error {
-	return d.store.View(func(tx *backend.Tx) error {
+func Backup(ctx context.Context, d *core.Directory, w io.Writer) error {
+	return d.Store.View(func(tx *backend.Tx) error {
 		return tx.Backup(writerFunc(func(p []byte) (int, error) {
 			if err := ctx.Err(); err != nil {
 				return 0, err
@@ -27,17 +28,17 @@ func (d *Directory) Backup(ctx context.Context, w io.Writer) error {
 // any search does.
 const backupBase = "cn=Backup"
 
-func isBackup(who Identity, req *SearchRequest) bool {
-	return who.root && strings.EqualFold(req.Base, backupBase)
+func isBackup(who core.Identity, req *core.SearchRequest) bool {
+	return core.IsRoot(who) && strings.EqualFold(req.Base, backupBase)
 }
 
-func (d *Directory) sendBackup(ctx context.Context, send func(*schema.Entry) error) error {
+func sendBackup(ctx context.Context, d *core.Directory, send func(*schema.Entry) error) error {
 	const pieceSize = 256 << 10
-	data := schema.Description{Type: d.names.Load().Schema.AttributeType("ubidirBackupData")}
+	data := schema.Description{Type: d.Names().Schema.AttributeType("ubidirBackupData")}
 	pieces := bufio.NewWriterSize(writerFunc(func(p []byte) (int, error) {
 		return len(p), send(&schema.Entry{DN: backupBase, Attributes: []schema.Attribute{{Description: data, Values: []string{string(p)}}}})
 	}), pieceSize)
-	if err := d.Backup(ctx, pieces); err != nil {
+	if err := Backup(ctx, d, pieces); err != nil {
 		return err
 	}
 	return pieces.Flush()

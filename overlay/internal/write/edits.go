@@ -1,4 +1,4 @@
-package overlay
+package write
 
 import (
 	"fmt"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/schema"
@@ -88,7 +89,7 @@ func (w *writer) checkLoginRules(outline *schema.Entry, edits []edit) error {
 			continue
 		}
 		for _, value := range e.Values {
-			switch err := w.d.logins.Validate(w.Vocabulary, w.KindOf(outline), e.Type, value); {
+			switch err := w.Dir.Logins.Validate(w.Vocabulary, w.KindOf(outline), e.Type, value); {
 			case err == nil:
 			case w.req.Restore:
 				w.warn(fmt.Sprintf("%s: %v; logins that reach %s will be denied", e.Type.Name, err, w.req.DN))
@@ -104,7 +105,7 @@ func (w *writer) checkLoginRules(outline *schema.Entry, edits []edit) error {
 func mayEdit(target *access.Target, edits []edit) error {
 	for _, e := range edits {
 		if target.Attribute(e.Type) < access.Write {
-			return denied("write %s of this entry", e.Type.Name)
+			return core.Denied("write %s of this entry", e.Type.Name)
 		}
 	}
 	return nil
@@ -221,7 +222,7 @@ func addMissing(draft *backend.Draft, edits []edit) error {
 // checkEntry holds a draft to the schema, and returns its structural class.
 func (w *writer) checkEntry(outline *schema.Entry) (*schema.ObjectClass, error) {
 	storesMembers := slices.ContainsFunc(outline.Attributes, func(a schema.Attribute) bool { return a.Type == w.Member })
-	if storesMembers && w.KindOf(outline)&computesMembers != 0 {
+	if storesMembers && w.KindOf(outline)&core.ComputesMembers != 0 {
 		return nil, errComputed(w.Member)
 	}
 	return w.CheckEntry(outline)

@@ -1,4 +1,4 @@
-package overlay
+package write
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/references"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -56,13 +57,10 @@ func (e *ImportError) Unwrap() error { return e.Err }
 
 var errDryRun = errors.New("dry run")
 
-// Import applies records in one transaction, under the rules of an LDAP write by
-// root, and returns how many. A child may come before its parent. An empty
-// directory gets the base tree unless the input has the suffix entry. An error
-// from records ends the import, and then nothing is stored.
-func (d *Directory) Import(ctx context.Context, records iter.Seq2[*ImportRecord, error], o ImportOptions) (applied int, err error) {
-	err = d.store.Bulk(ctx, func(tx *backend.Tx) error {
-		im := newImporter(d.rootView(tx), o)
+// Import applies records in one transaction, as overlay.Directory.Import describes.
+func Import(ctx context.Context, d *core.Directory, records iter.Seq2[*ImportRecord, error], o ImportOptions) (applied int, err error) {
+	err = d.Store.Bulk(ctx, func(tx *backend.Tx) error {
+		im := newImporter(d.RootView(tx), o)
 		for record, err := range records {
 			if err == nil {
 				err = ctx.Err()
@@ -104,9 +102,9 @@ type orphan struct {
 	line int
 }
 
-func newImporter(v *view, o ImportOptions) *importer {
-	im := &importer{options: o, warned: map[string]bool{}, needBaseTree: !o.NoBaseTree && v.tx.Entries().Estimate() == 0}
-	im.writer = v.writer(func(message string) {
+func newImporter(v *core.View, o ImportOptions) *importer {
+	im := &importer{options: o, warned: map[string]bool{}, needBaseTree: !o.NoBaseTree && v.Tx.Entries().Estimate() == 0}
+	im.writer = newWriter(v, func(message string) {
 		if !im.warned[message] && o.Warn != nil {
 			im.warned[message] = true
 			o.Warn(im.at, message)
@@ -125,13 +123,13 @@ func (im *importer) take(record *ImportRecord) error {
 		}
 	}
 	im.req.Change = record.Change
-	writes := im.tx.Writes()
+	writes := im.Tx.Writes()
 	err := im.apply()
 	switch {
 	case err == nil:
 		im.applied++
 		return nil
-	case im.tx.Writes() != writes: // half of it is stored, so there is no going on
+	case im.Tx.Writes() != writes: // half of it is stored, so there is no going on
 		return &ImportError{im.at, err}
 	}
 	return im.reject(im.at, err)
@@ -149,10 +147,10 @@ func (im *importer) reject(at Position, err error) error {
 
 // settleBaseTree is put off for as long as possible, because the suffix entry may still come.
 func (im *importer) settleBaseTree() error {
-	need := im.needBaseTree && im.tx.Lookup(im.tx.Suffix()) == 0
+	need := im.needBaseTree && im.Tx.Lookup(im.Tx.Suffix()) == 0
 	im.needBaseTree = false
 	if need {
-		return im.completeBaseTree()
+		return completeBaseTree(im.View)
 	}
 	return nil
 }
@@ -162,7 +160,7 @@ func (im *importer) finish() error {
 	if err := im.settleBaseTree(); err != nil {
 		return err
 	}
-	tx := im.tx
+	tx := im.Tx
 	for _, o := range im.orphans {
 		if !tx.Exists(o.id) || tx.Exists(tx.Parent(o.id)) {
 			continue
@@ -180,20 +178,4 @@ func (im *importer) finish() error {
 		im.applied -= len(lost)
 	}
 	return nil
-}
-
-// Export sends what is stored, from one snapshot: parents first, siblings by
-// name, DN values sorted, and nothing computed.
-func (d *Directory) Export(ctx context.Context, send func(*schema.Entry) error) error {
-	return d.store.View(func(tx *backend.Tx) error {
-		for id := range tx.Tree(tx.Lookup(tx.Suffix())) {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			if err := send(tx.Whole(id)); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
 }

@@ -1,4 +1,4 @@
-package overlay
+package write
 
 import (
 	"context"
@@ -8,28 +8,26 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // CreateBaseTree gives an empty directory the entries that every Ubilogin
 // directory has. It leaves any other directory alone.
-func (d *Directory) CreateBaseTree(ctx context.Context) error {
-	if empty, err := d.Empty(); !empty {
-		return err
-	}
-	return d.store.Bulk(ctx, func(tx *backend.Tx) error {
+func CreateBaseTree(ctx context.Context, d *core.Directory) error {
+	return d.Store.Bulk(ctx, func(tx *backend.Tx) error {
 		if tx.Entries().Estimate() > 0 {
 			return nil
 		}
-		return d.rootView(tx).completeBaseTree()
+		return completeBaseTree(d.RootView(tx))
 	})
 }
 
 // completeBaseTree adds those entries of the base tree that are missing.
-func (v *view) completeBaseTree() error {
-	w := v.writer(func(string) {})
-	for _, add := range baseTree(v.tx.Suffix()) {
-		w.req = &WriteRequest{Change: add}
+func completeBaseTree(v *core.View) error {
+	w := newWriter(v, func(string) {})
+	for _, add := range baseTree(v.Tx.Suffix()) {
+		w.req = &core.WriteRequest{Change: add}
 		if err := w.apply(); err != nil && schema.ResultCode(err) != gldap.ResultEntryAlreadyExists {
 			return schema.Errorf(schema.ResultCode(err), "cannot create %q: %v; use --no-base-tree and import your own", add.DN, err)
 		}
@@ -73,8 +71,8 @@ func baseTree(suffix schema.DN) []schema.Change {
 
 // isUntouchedBaseEntry reports whether an entry is just as the base tree made it.
 // A dump may replace such an entry, since nothing is lost.
-func (v *view) isUntouchedBaseEntry(id backend.ID, dn schema.DN) bool {
-	for _, made := range baseTree(v.tx.Suffix()) {
+func isUntouchedBaseEntry(v *core.View, id backend.ID, dn schema.DN) bool {
+	for _, made := range baseTree(v.Tx.Suffix()) {
 		if name, err := v.Schema.ParseDN(made.DN); err != nil || !name.Equal(dn) {
 			continue
 		}
@@ -87,7 +85,7 @@ func (v *view) isUntouchedBaseEntry(id backend.ID, dn schema.DN) bool {
 				want = append(want, strings.ToLower(a.Name+":"+value))
 			}
 		}
-		for _, a := range v.tx.Whole(id).Attributes {
+		for _, a := range v.Tx.Whole(id).Attributes {
 			for _, value := range a.Values {
 				if !a.Type.Operational {
 					have = append(have, strings.ToLower(a.String()+":"+value))

@@ -1,0 +1,162 @@
+package core
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A computed attribute is worked out when it is read. It has either text values,
+// or DN values that are given as entries.
+type computed struct {
+	schema.Description
+	text    func(v *View, s *Subject) []string
+	entries func(v *View, e *backend.Entry) []backend.ID
+
+	// has, if set, is a quicker test for one of the entries.
+	has func(v *View, e *backend.Entry, value backend.ID) bool
+	// holders returns at least the entries that have a value.
+	holders func(v *View, value *backend.Entry) backend.Set
+}
+
+func computedAttributes(names *vocabulary.Vocabulary) []computed {
+	named := func(name string) schema.Description {
+		return schema.Description{Type: names.Schema.AttributeType(name)}
+	}
+	return []computed{
+		{
+			Description: named("memberOf"),
+			entries:     func(v *View, e *backend.Entry) []backend.ID { return v.Graph().MemberOf(e) },
+			has:         func(v *View, e *backend.Entry, group backend.ID) bool { return v.Graph().IsIn(e, group) },
+			holders:     func(v *View, group *backend.Entry) backend.Set { return v.Graph().Candidates(group.ID) },
+		},
+		{Description: named("member"), entries: (*View).members, has: (*View).hasMember, holders: (*View).directGroups},
+		{Description: named("ubidirAllowedApplication"), entries: (*View).allowedApplications, holders: (*View).allowedInto},
+		{Description: named("ubidirPolicy"), entries: (*View).policiesOf, holders: (*View).groupsOfPolicy},
+		{
+			Description: named("ubidirApplication"),
+			entries: func(v *View, e *backend.Entry) []backend.ID {
+				return v.sourcesOfKind(e.ID, v.PolicyDN, vocabulary.Application)
+			},
+			holders: func(v *View, application *backend.Entry) backend.Set { return v.Tx.Targets(application.ID, v.PolicyDN) },
+		},
+		{
+			Description: named("ubidirFederationLink"),
+			entries: func(v *View, e *backend.Entry) []backend.ID {
+				return v.sourcesOfKind(e.ID, v.UserDN, vocabulary.FederationEntry)
+			},
+			holders: func(v *View, link *backend.Entry) backend.Set { return v.Tx.Targets(link.ID, v.UserDN) },
+		},
+		{Description: named("ubidirAccountStatus"), text: (*View).accountStatus},
+		{Description: named("structuralObjectClass"), text: (*View).structuralClass},
+		{
+			Description: named("entryDN"),
+			entries:     func(_ *View, e *backend.Entry) []backend.ID { return []backend.ID{e.ID} },
+			holders:     func(_ *View, e *backend.Entry) backend.Set { return backend.SetOf(e.ID) },
+		},
+		{Description: named("subschemaSubentry"), text: func(*View, *Subject) []string { return []string{"cn=Subschema"} }},
+		{Description: named("hasSubordinates"), text: func(v *View, s *Subject) []string {
+			return []string{[]string{"FALSE", "TRUE"}[v.countChildren(s.ID, 1)]}
+		}},
+		{Description: named("numSubordinates"), text: func(v *View, s *Subject) []string {
+			return []string{strconv.Itoa(v.countChildren(s.ID, -1))}
+		}},
+	}
+}
+
+// ComputesMembers is the groups whose member attribute is computed, not stored.
+const ComputesMembers = vocabulary.Group | vocabulary.GroupOfURLs
+
+func (v *View) members(e *backend.Entry) []backend.ID {
+	if !v.Is(e, ComputesMembers) {
+		return nil
+	}
+	return v.Graph().Members(e.ID)
+}
+
+func (v *View) hasMember(e *backend.Entry, member backend.ID) bool {
+	return v.Is(e, ComputesMembers) && slices.Contains(v.Graph().Direct(member), e.ID)
+}
+
+func (v *View) directGroups(member *backend.Entry) backend.Set {
+	return backend.SetOf(slices.Clone(v.Graph().Direct(member.ID))...)
+}
+
+func (v *View) allowedApplications(e *backend.Entry) (applications []backend.ID) {
+	for _, group := range append(v.Graph().MemberOf(e), e.ID) {
+		applications = append(applications, v.sourcesOfKind(group, v.AllowAccess, vocabulary.Application)...)
+	}
+	slices.Sort(applications)
+	return slices.Compact(applications)
+}
+
+func (v *View) allowedInto(application *backend.Entry) backend.Set {
+	groups := slices.Collect(backend.Each(v.Tx.Targets(application.ID, v.AllowAccess)))
+	return backend.Union(v.Graph().Candidates(groups...), backend.SetOf(groups...))
+}
+
+func (v *View) policiesOf(group *backend.Entry) (policies []backend.ID) {
+	for _, item := range v.sourcesOfKind(group.ID, v.GroupDN, vocabulary.PolicyItem) {
+		if policy := v.Tx.Parent(item); !slices.Contains(policies, policy) && v.Is(v.Tx.Entry(policy), vocabulary.Policy) {
+			policies = append(policies, policy)
+		}
+	}
+	return policies
+}
+
+func (v *View) groupsOfPolicy(policy *backend.Entry) backend.Set {
+	var groups []backend.Set
+	for item := range backend.Each(v.Tx.Children(policy.ID)) {
+		groups = append(groups, v.Tx.Targets(item, v.GroupDN))
+	}
+	return backend.Union(groups...)
+}
+
+// sourcesOfKind returns the entries of a kind that name id in t, where the account may read that.
+func (v *View) sourcesOfKind(id backend.ID, t *schema.AttributeType, kind vocabulary.Kind) (sources []backend.ID) {
+	for source := range backend.Each(v.Tx.Sources(id, t)) {
+		if e := v.Tx.Entry(source); v.Is(e, kind) {
+			if s := v.Subject(e); s.Visible() && s.CanRead(schema.Description{Type: t}) {
+				sources = append(sources, source)
+			}
+		}
+	}
+	return sources
+}
+
+func (v *View) accountStatus(s *Subject) []string {
+	e := s.Entry
+	switch kind := v.KindOf(&e.Entry); {
+	case kind&vocabulary.FederationEntry != 0:
+		if e = vocabulary.Follow(v.Tx, e, v.UserDN); e == nil || !v.Sees(e.ID) {
+			return nil
+		}
+	case kind&(vocabulary.User|vocabulary.Account|vocabulary.Person) == 0 || kind&vocabulary.Method != 0:
+		return nil
+	}
+	account := v.Account(e)
+	return []string{string(account.Status(v.Now()))}
+}
+
+func (v *View) structuralClass(s *Subject) []string {
+	class, err := v.CheckEntry(&s.Entry.Entry)
+	if err != nil || class == nil || !s.CanRead(schema.Description{Type: v.ObjectClass}) {
+		return nil
+	}
+	return []string{class.Name}
+}
+
+// countChildren counts the children that the account may see, up to limit.
+func (v *View) countChildren(id backend.ID, limit int) (n int) {
+	for child := range backend.Each(v.Tx.Children(id)) {
+		if v.Rights.SeesAll() || v.Sees(child) {
+			if n++; n == limit {
+				break
+			}
+		}
+	}
+	return n
+}
