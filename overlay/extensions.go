@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/core"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 )
 
@@ -32,15 +32,15 @@ const extensionArc = "2.25.273281945138149336851514993693327407673.3"
 // Extensions returns the directory's own extended operations by OID.
 func (d *Directory) Extensions() map[string]Extension {
 	return map[string]Extension{
-		extensionArc + ".1": loginOperation[login.Response]{"login", access.Authentication | access.Management, false, d.core.Logins.Login, noteLogin}.extension(d),
-		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", access.Authentication, true, d.core.Logins.Link, noteLink}.extension(d),
-		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", access.Authentication | access.Management, true, d.core.Logins.Unlink, noteLink}.extension(d),
+		extensionArc + ".1": loginOperation[login.Response]{"login", grants.Authentication | grants.Management, false, d.core.Logins.Login, noteLogin}.extension(d),
+		extensionArc + ".2": loginOperation[login.LinkResponse]{"link", grants.Authentication, true, d.core.Logins.Link, noteLink}.extension(d),
+		extensionArc + ".3": loginOperation[login.LinkResponse]{"unlink", grants.Authentication | grants.Management, true, d.core.Logins.Unlink, noteLink}.extension(d),
 		extensionArc + ".4": {Name: "check", Call: d.checkExtension},
 	}
 }
 
 // viewWithRole refuses an account that is not root and has none of the roles.
-func (d *Directory) viewWithRole(tx *backend.Tx, who Identity, roles access.Role, action string) (*core.View, error) {
+func (d *Directory) viewWithRole(tx *backend.Tx, who Identity, roles grants.Role, action string) (*core.View, error) {
 	v, err := d.core.ViewAs(tx, who)
 	if err == nil && !v.Rights.IsRoot() && !v.Rights.Has(roles) {
 		return nil, core.Denied("%s", action)
@@ -48,7 +48,7 @@ func (d *Directory) viewWithRole(tx *backend.Tx, who Identity, roles access.Role
 	return v, err
 }
 
-func (d *Directory) require(who Identity, roles access.Role, action string) error {
+func (d *Directory) require(who Identity, roles grants.Role, action string) error {
 	return d.core.Store.View(func(tx *backend.Tx) error {
 		_, err := d.viewWithRole(tx, who, roles, action)
 		return err

@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/write"
 	"github.com/ubidir/ubidir/schema"
@@ -56,7 +56,7 @@ func (d *Directory) LoadAuthorizer(name string, data []byte) (warnings []string,
 // A loginOperation is one of login, link and unlink.
 type loginOperation[Response any] struct {
 	name   string
-	roles  access.Role
+	roles  grants.Role
 	writes bool
 	run    func(context.Context, *login.Request, login.Transact) (*Response, error)
 	note   func(*Response, *Decision)

@@ -3,99 +3,46 @@
 package access
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
-// A Level is a right. Each includes those before it.
-type Level uint8
-
-// The levels.
-const (
-	None Level = iota
-	Read
-	Write
-)
-
-// A Role is a set of the table's columns.
-type Role uint8
-
-// The roles, in the order of roleGroups.
-const (
-	Management Role = 1 << iota
-	Authentication
-	Agent
-	Reader
-)
-
-var roleGroups = [...]string{
-	"cn=Management Services", "cn=Authentication Services", "cn=Authentication Agents", "cn=Reader Services",
-}
-
-type row uint8
-
-const (
-	keys row = iota
-	credentials
-	links // federation, credentials and refresh token entries
-	outboundMappings
-	sessions
-	logonState
-	rest
-)
-
-var table = [...][len(roleGroups)]Level{
-	keys:             {Write, Read, None, None}, // agents and readers read their own
-	credentials:      {Write, Write, None, None},
-	links:            {Write, Write, Write, Read},
-	outboundMappings: {Write, Write, Read, Read},
-	sessions:         {Read, Write, None, None},
-	logonState:       {Write, Write, Read, Read},
-	rest:             {Write, Read, Read, Read},
-}
-
 // Rights are one account's, in one transaction. The zero Rights are not usable.
 type Rights struct {
 	tx    *backend.Tx
-	v     *vocabulary.Vocabulary
+	v     *grants.Table
 	state *state
 
-	root   bool
-	self   backend.ID
-	roles  Role
-	levels [len(table)]Level // the highest that any of its roles has
-	rules  []*rule           // the site's rules that fit the account
+	root  bool
+	self  backend.ID
+	roles grants.Role
+	rules []*rule // the site's rules that fit the account
 
 	lastParent     backend.ID
 	lastInSessions bool
 }
 
 // Root returns the rights to do anything.
-func Root() Rights { return Rights{root: true, roles: Management | Authentication} }
+func Root() Rights { return Rights{root: true, roles: grants.Management | grants.Authentication} }
 
 // For returns the rights of an account, or of anonymous if it is nil.
-func (p *Policy) For(tx *backend.Tx, v *vocabulary.Vocabulary, account *backend.Entry) Rights {
+func (p *Policy) For(tx *backend.Tx, v *grants.Table, account *backend.Entry) Rights {
 	r := Rights{tx: tx, v: v, state: p.state.Get(tx, func(tx *backend.Tx) *state { return p.load(tx, v) })}
 	var groups []backend.ID
 	if account != nil {
 		r.self, r.roles = account.ID, r.state.roles[account.ID]
 		if v.Is(account, vocabulary.Application) {
-			r.roles |= Reader
+			r.roles |= grants.Reader
 		}
 	}
 	if account != nil && len(r.state.rules) > 0 {
 		static := backend.Union(tx.Sources(r.self, v.Member), tx.Sources(r.self, v.UniqueMember), tx.Targets(r.self, v.StaticMemberOf))
 		groups = slices.Collect(backend.Each(static))
-	}
-	for i := range roleGroups {
-		if r.roles&(1<<i) != 0 {
-			for row := range table {
-				r.levels[row] = max(r.levels[row], table[row][i])
-			}
-		}
 	}
 	for i := range r.state.rules {
 		if rule := &r.state.rules[i]; rule.fitsAccount(r.self, groups) {
@@ -119,14 +66,14 @@ func (r *Rights) IsRoot() bool { return r.root }
 func (r *Rights) Self() backend.ID { return r.self }
 
 // Has reports whether the account has any of the roles. Root has the first two.
-func (r *Rights) Has(roles Role) bool { return r.roles&roles != 0 }
+func (r *Rights) Has(roles grants.Role) bool { return r.roles&roles != 0 }
 
 // IsService reports whether the account has a role at all.
 func (r *Rights) IsService() bool { return r.roles != 0 }
 
 // SeesAll reports whether no entry or attribute is hidden from the account.
 func (r *Rights) SeesAll() bool {
-	return r.root || len(r.rules) == 0 && r.Has(Management|Authentication)
+	return r.root || len(r.rules) == 0 && r.Has(grants.Management|grants.Authentication)
 }
 
 // SeesOnlySelf reports whether every entry but its own is hidden from the account.
@@ -134,22 +81,22 @@ func (r *Rights) SeesOnlySelf() bool { return r.roles == 0 && len(r.rules) == 0 
 
 // WritesNothing reports whether neither a role nor a rule lets the account write anywhere.
 func (r *Rights) WritesNothing() bool {
-	return !r.root && !slices.Contains(r.levels[:], Write) &&
-		!slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == Write })
+	return !r.root && !r.Has(grants.Management|grants.Authentication|grants.Agent) &&
+		!slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == grants.Write })
 }
 
 // IsRestricted reports whether one of the site's rules hides something from the account.
 func (r *Rights) IsRestricted() bool {
-	return slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == None })
+	return slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == grants.None })
 }
 
 // A Target is an entry with what its account's rights to it depend on.
 type Target struct {
-	rights *Rights
-	row    row
-	own    bool
-	isApp  bool // which makes it a reader
-	rules  []*rule
+	rights  *Rights
+	row     *grants.Rights
+	own     bool
+	guarded bool
+	rules   []*rule
 }
 
 // On returns the rights to a stored entry.
@@ -171,14 +118,17 @@ func (r *Rights) At(id, above backend.ID, dn schema.DN, e *schema.Entry) Target 
 
 func (r *Rights) target(id, parent backend.ID, e *schema.Entry, within func(*rule) bool) Target {
 	kind := r.v.KindOf(e)
-	t := Target{rights: r, row: rest, own: id != 0 && id == r.self, isApp: kind&vocabulary.Application != 0}
-	switch {
-	case kind&(vocabulary.FederationEntry|vocabulary.CredentialsEntry|vocabulary.RefreshTokenEntry) != 0:
-		t.row = links
-	case kind&vocabulary.OutboundMapping != 0:
-		t.row = outboundMappings
-	case r.inSessionStore(parent):
-		t.row = sessions
+	t := Target{rights: r, own: id != 0 && id == r.self}
+	for _, row := range grants.Kinds {
+		if kind&row.Kinds != 0 {
+			t.row = cmp.Or(t.row, row.Rights)
+			t.guarded = t.guarded || row.Guarded
+		}
+	}
+	if t.row == nil {
+		if t.row = &grants.Configuration; r.inSessionStore(parent) {
+			t.row = &grants.Sessions
+		}
 	}
 	for _, rule := range r.rules {
 		if (rule.who != whoSelf || t.own) && (len(rule.subtree) == 0 || within(rule)) &&
@@ -214,9 +164,9 @@ func (r *Rights) Sees(tx *backend.Tx, id backend.ID) bool {
 }
 
 // Entry returns the right to the entry as a whole: to add, delete or rename it.
-func (t *Target) Entry() Level {
+func (t *Target) Entry() grants.Level {
 	if t.rights.root {
-		return Write
+		return grants.Write
 	}
 	for _, rule := range t.rules {
 		if len(rule.attributes) == 0 {
@@ -230,74 +180,65 @@ func (t *Target) Entry() Level {
 // that opens some of its attributes implies that.
 func (t *Target) Visible() bool {
 	for _, rule := range t.rules {
-		if rule.level > None || len(rule.attributes) == 0 {
-			return rule.level > None
+		if rule.level > grants.None || len(rule.attributes) == 0 {
+			return rule.level > grants.None
 		}
 	}
-	return t.Entry() > None
+	return t.Entry() > grants.None
 }
 
 // Attribute returns the right to one attribute of the entry.
-func (t *Target) Attribute(a *schema.AttributeType) Level {
+func (t *Target) Attribute(a *schema.AttributeType) grants.Level {
 	r := t.rights
 	if r.root {
-		return Write
+		return grants.Write
 	}
 	// A rule that does not name a secret or a membership can narrow the right to it,
 	// but opens no secret, and lets nobody write a membership.
-	least, most := None, Write
+	row, least, most := r.v.Row(a), grants.None, grants.Write
 	for _, rule := range t.rules {
 		switch {
 		case !rule.fitsAttribute(a):
 		case len(rule.attributes) > 0:
 			return max(least, min(most, rule.level))
-		case r.v.IsKey(a) || r.v.IsCredential(a):
+		case row.IsSecret():
 			most = min(most, rule.level)
-		case rule.level == Write && r.makesMembers(a):
-			least = Read
+		case rule.level == grants.Write && row.Grants == grants.Membership:
+			least = grants.Read
 		default:
 			return max(least, rule.level)
 		}
 	}
-	return max(least, min(most, t.byTable(a)))
+	return max(least, min(most, t.byTable(row)))
 }
 
-func (t *Target) byTable(a *schema.AttributeType) Level {
+func (t *Target) byTable(a *grants.Attribute) grants.Level {
 	r := t.rights
-	isKey := r.v.IsKey(a)
 	switch {
-	case isKey && t.own && r.roles != 0:
-		return max(Read, r.levels[keys])
-	case isKey:
-		return r.levels[keys]
-	case r.v.IsCredential(a):
-		return r.levels[credentials]
-	case t.row == rest && r.v.IsLogonState(a):
-		return t.level(logonState)
-	case !r.Has(Management) && r.makesMembers(a):
+	case a.Grants == grants.Key && t.own && r.roles != 0:
+		return max(grants.Read, a.Rights.Of(r.roles))
+	case a.IsSecret():
+		return a.Rights.Of(r.roles)
+	case a.Rights != nil && t.row == &grants.Configuration:
+		return t.level(a.Rights)
+	case a.Grants == grants.Membership && !r.Has(grants.Management):
 		// Or whoever may add a link or an SSO session could make it a group.
-		return min(Read, t.level(t.row))
+		return min(grants.Read, t.level(t.row))
 	}
 	return t.level(t.row)
 }
 
 // CanRead reports whether the account may read the attribute.
 func (t *Target) CanRead(d schema.Description) bool {
-	return t.rights.SeesAll() || t.Attribute(d.Type) >= Read
+	return t.rights.SeesAll() || t.Attribute(d.Type) >= grants.Read
 }
 
 // IsOwn reports whether the entry is the account's.
 func (t *Target) IsOwn() bool { return t.own }
 
-func (t *Target) level(of row) Level {
+func (t *Target) level(row *grants.Rights) grants.Level {
 	if t.own {
-		return max(Read, t.rights.levels[of])
+		return max(grants.Read, row.Of(t.rights.roles))
 	}
-	return t.rights.levels[of]
-}
-
-func (r *Rights) makesMembers(a *schema.AttributeType) bool {
-	v := r.v
-	return a == v.Member || a == v.UniqueMember || a == v.StaticMemberOf || a == v.MemberURL ||
-		a == v.UbiloginMemberURL || a == v.AllowAccess || a == v.ManagedBy || a == v.MandateDelegate
+	return row.Of(t.rights.roles)
 }

@@ -3,6 +3,7 @@ package access
 import (
 	"slices"
 
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -25,7 +26,7 @@ func (r *Rights) GrantsByName(dn schema.DN) bool {
 		return true
 	}
 	suffix := r.tx.Suffix()
-	return len(dn) <= len(suffix)+2 && slices.ContainsFunc(roleGroups[:], func(name string) bool {
+	return len(dn) <= len(suffix)+2 && slices.ContainsFunc(grants.RoleGroups[:], func(name string) bool {
 		group, err := r.v.Schema.ParseDN(name + ",ou=System")
 		return err != nil || slices.Concat(group, suffix).Within(dn)
 	})
@@ -38,21 +39,21 @@ func (r *Rights) RulesDiffer(a, b schema.DN) bool {
 
 // MayAdd reports whether the account may add the entry.
 func (t *Target) MayAdd() bool {
-	return t.Entry() == Write && (!t.isApp || t.mayMakeApplication())
+	return t.Entry() == grants.Write && (!t.guarded || t.mayMakeApplication())
 }
 
 // An application reads nearly everything, so making one is like writing a membership.
 func (t *Target) mayMakeApplication() bool {
 	r := t.rights
-	return r.Has(Management) || slices.ContainsFunc(t.rules, func(rule *rule) bool {
-		return rule.level == Write && len(rule.attributes) == 0 && rule.class != nil && rule.class.Is(r.v.Schema.ObjectClass("ubiloginAgent"))
+	return r.Has(grants.Management) || slices.ContainsFunc(t.rules, func(rule *rule) bool {
+		return rule.level == grants.Write && len(rule.attributes) == 0 && rule.class != nil && rule.class.Is(r.v.Schema.ObjectClass("ubiloginAgent"))
 	})
 }
 
 // Exceeds reports whether the account could do anything to t that it cannot do to
 // the same entry as it was before.
 func (t *Target) Exceeds(before *Target) bool {
-	if t.Entry() > before.Entry() || t.isApp && !before.isApp && !t.mayMakeApplication() {
+	if t.Entry() > before.Entry() || t.guarded && !before.guarded && !t.mayMakeApplication() {
 		return true
 	}
 	return slices.ContainsFunc(t.rights.rules, func(rule *rule) bool {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -35,7 +36,7 @@ type rule struct {
 	subtreeID  backend.ID
 	class      *schema.ObjectClass
 	attributes []*schema.AttributeType
-	level      Level
+	level      grants.Level
 }
 
 func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
@@ -43,7 +44,7 @@ func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
 	if level < 0 {
 		return parsed, nil, fmt.Errorf("allow is %q; use none, read or write", r.Allow)
 	}
-	parsed.level, parsed.who = Level(level), r.Who
+	parsed.level, parsed.who = grants.Level(level), r.Who
 	if !slices.Contains([]string{"", whoAnonymous, whoAuthenticated, whoSelf}, r.Who) {
 		if who, err = s.ParseDN(r.Who); err != nil {
 			return parsed, nil, fmt.Errorf("who is %q; use anonymous, authenticated, self or a DN", r.Who)
@@ -65,7 +66,7 @@ func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
 		}
 		parsed.attributes = append(parsed.attributes, t)
 	}
-	if parsed.level == None && len(parsed.attributes) > 0 {
+	if parsed.level == grants.None && len(parsed.attributes) > 0 {
 		parsed.hideComputed(s)
 	}
 	return parsed, who, nil
@@ -109,14 +110,14 @@ func NewPolicy(s *schema.Schema, suffix schema.DN, rules []Rule) (*Policy, error
 
 // state is what a policy needs from the store, for any account.
 type state struct {
-	roles         map[backend.ID]Role // of the members of roleGroups
+	roles         map[backend.ID]grants.Role // of the members of grants.RoleGroups
 	sessionStores []backend.ID
 	rules         []rule
 }
 
-func (p *Policy) load(tx *backend.Tx, v *vocabulary.Vocabulary) *state {
-	s := &state{roles: map[backend.ID]Role{}, sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
-	for i, name := range roleGroups {
+func (p *Policy) load(tx *backend.Tx, v *grants.Table) *state {
+	s := &state{roles: map[backend.ID]grants.Role{}, sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
+	for i, name := range grants.RoleGroups {
 		group := v.System(tx, name)
 		for member := range backend.Each(tx.Targets(group, v.Member)) {
 			if member != group { // a group lists itself when it is empty, which grants nothing
@@ -127,7 +128,7 @@ func (p *Policy) load(tx *backend.Tx, v *vocabulary.Vocabulary) *state {
 	for _, r := range p.rules {
 		parsed, who, err := r.parse(v.Schema)
 		if err != nil {
-			parsed = rule{level: None} // the schema has lost a name since the start: deny everything
+			parsed = rule{level: grants.None} // the schema has lost a name since the start: deny everything
 		}
 		parsed.account, parsed.subtreeID = tx.Lookup(who), tx.Find(parsed.subtree)
 		s.rules = append(s.rules, parsed)

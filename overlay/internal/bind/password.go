@@ -11,9 +11,9 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/core"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/write"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -82,7 +82,7 @@ func asOwnPasswordChange(d *core.Directory, who core.Identity, req *core.WriteRe
 		}
 		dn, err := v.Schema.ParseDN(req.DN)
 		s := v.Subject(self)
-		own = err == nil && tx.Find(dn) == self.ID && (core.MustChange(who) || s.Attribute(v.UserPassword) < access.Write)
+		own = err == nil && tx.Find(dn) == self.ID && (core.MustChange(who) || s.Attribute(v.UserPassword) < grants.Write)
 		return nil
 	})
 	return change, own && err == nil
@@ -165,11 +165,11 @@ func (c *passwordChange) plan(d *core.Directory, tx *backend.Tx, who core.Identi
 	if c.account.UsesChild() {
 		if attribute = v.ConfString; c.account.Holder != nil {
 			s = v.Subject(c.account.Holder)
-		} else if s.Target.Entry() < access.Write {
+		} else if s.Target.Entry() < grants.Write {
 			return nil, core.Denied("give this user the method %s", c.account.Policy.Method)
 		}
 	}
-	if s.Attribute(attribute) < access.Write {
+	if s.Attribute(attribute) < grants.Write {
 		return nil, core.Denied("change the passwords of others")
 	}
 	if c.Old != "" { // an SSO node passes on the user's own change

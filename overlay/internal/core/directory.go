@@ -10,9 +10,9 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
-	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -41,7 +41,7 @@ type Directory struct {
 
 // Names is what is resolved once for each schema.
 type Names struct {
-	*vocabulary.Vocabulary
+	*grants.Table
 	computed []computed
 }
 
@@ -49,8 +49,8 @@ type Names struct {
 func (d *Directory) NamesOf(s *schema.Schema) *Names {
 	n := d.names.Load()
 	if n == nil || n.Schema != s {
-		v := vocabulary.New(s)
-		n = &Names{Vocabulary: v, computed: computedAttributes(v)}
+		table := grants.New(s)
+		n = &Names{Table: table, computed: computedAttributes(table.Vocabulary)}
 		d.names.Store(n)
 	}
 	return n

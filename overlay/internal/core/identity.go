@@ -69,12 +69,12 @@ func (d *Directory) ViewForPasswordChange(tx *backend.Tx, who Identity) (v *View
 		return v, nil, nil
 	}
 	if who.id == 0 {
-		v.Rights = d.Access.For(tx, v.Vocabulary, nil)
+		v.Rights = d.Access.For(tx, v.Table, nil)
 		return v, nil, nil
 	}
 	b := who.bound.Get(tx, func(tx *backend.Tx) (b boundAccount) {
 		if e := tx.Kept(backend.ID(who.id)); e != nil && e.Value(v.EntryUUID) == who.uuid {
-			rights := d.Access.For(tx, v.Vocabulary, e)
+			rights := d.Access.For(tx, v.Table, e)
 			b = boundAccount{e, rights.In(nil)}
 		}
 		return b

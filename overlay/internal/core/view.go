@@ -57,7 +57,7 @@ func (v *View) Account(e *backend.Entry) accounts.Account {
 }
 
 func (v *View) isService(e *backend.Entry) bool {
-	rights := v.Dir.Access.For(v.Tx, v.Vocabulary, e)
+	rights := v.Dir.Access.For(v.Tx, v.Table, e)
 	return rights.IsService() || v.Is(e, vocabulary.Server)
 }
 

@@ -6,14 +6,15 @@ import (
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
 // A Keeper works in one write transaction.
 type Keeper struct {
-	Tx         *backend.Tx
-	Vocabulary *vocabulary.Vocabulary
+	Tx    *backend.Tx
+	Table *grants.Table
 	// Save stores an entry that changed because of another.
 	Save func(*backend.Draft)
 }
@@ -22,7 +23,7 @@ type Keeper struct {
 // federation links that name them, so that a new entry of the same name inherits
 // nothing. Other references stay, and wait for the name to come back.
 func (k Keeper) Delete(top backend.ID) error {
-	tx, v := k.Tx, k.Vocabulary
+	tx, v := k.Tx, k.Table
 	for doomed := []backend.ID{top}; len(doomed) > 0; doomed = doomed[1:] {
 		if !tx.Exists(doomed[0]) {
 			continue // a link that went with its subtree
@@ -55,14 +56,12 @@ func Subtree(tx *backend.Tx, top backend.ID) []backend.ID {
 	return ids
 }
 
-// Grants returns the attributes that give the entry they name a membership or a right.
-func Grants(v *vocabulary.Vocabulary) []*schema.AttributeType {
-	return []*schema.AttributeType{v.Member, v.UniqueMember, v.StaticMemberOf, v.AllowAccess, v.ManagedBy, v.MandateDelegate}
-}
-
 func (k Keeper) revoke(id backend.ID) error {
-	tx, v := k.Tx, k.Vocabulary
-	for _, t := range Grants(v) {
+	tx := k.Tx
+	for _, t := range tx.LinkTypes() {
+		if k.Table.Row(t).OnDelete != grants.IsRevoked {
+			continue
+		}
 		for _, source := range slices.Collect(backend.Each(tx.Sources(id, t))) {
 			draft := tx.Edit(source)
 			draft.Unlink(t, id)
@@ -79,7 +78,7 @@ func (k Keeper) revoke(id backend.ID) error {
 }
 
 func (k Keeper) requires(id backend.ID, t *schema.AttributeType) bool {
-	v := k.Vocabulary
+	v := k.Table
 	return t == v.Member && v.Is(k.Tx.Entry(id), vocabulary.GroupOfNames) ||
 		t == v.UniqueMember && v.Is(k.Tx.Entry(id), vocabulary.GroupOfUniqueNames)
 }

@@ -1,17 +1,13 @@
 package write
 
 import (
-	"fmt"
 	"math/big"
 	"slices"
 
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/core"
-	"github.com/ubidir/ubidir/overlay/internal/login"
-	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -21,93 +17,45 @@ type edit struct {
 	schema.Attribute
 }
 
-func (w *writer) parseEdit(op schema.ModifyOp, raw schema.RawAttribute) (edit, error) {
-	description, err := w.Schema.Describe(raw.Name)
-	if err == nil {
-		err = description.CheckStorable()
-	}
-	if err != nil {
-		return edit{}, err
-	}
-	e, t := edit{op, schema.Attribute{Description: description, Values: raw.Values}}, description.Type
-	switch {
-	case op == schema.AddValues && len(e.Values) == 0:
-		return e, schema.Errorf(gldap.ResultProtocolError, "%s: there are no values to add", description)
-	case op == schema.IncrementValue && len(e.Values) != 1:
-		return e, schema.Errorf(gldap.ResultProtocolError, "%s: an increment takes one value", description)
-	case op == schema.IncrementValue && (t.Equality == nil || t.Equality.Name != "integerMatch"):
-		return e, schema.Errorf(gldap.ResultConstraintViolation, "%s is not an integer, so it cannot be incremented", description)
-	case t.Computed:
-		return e, errComputed(t)
-	case t.NoUserModification && !w.req.Restore:
-		return e, schema.Errorf(gldap.ResultConstraintViolation, "%s is kept by the server; leave it out, or load dumps with ubidir import", description)
-	case backend.IsLink(t):
-		return e, nil // the draft parses them, and once is enough
-	}
-	shared := true
-	for i, value := range raw.Values {
-		clean, err := w.Schema.Clean(t, value)
-		if err == nil && op != schema.DeleteValues {
-			err = w.checkRule(t, clean)
-		}
-		if err != nil {
-			return e, err
-		}
-		if clean != value {
-			if shared {
-				e.Values, shared = slices.Clone(raw.Values), false
-			}
-			e.Values[i] = clean
-		}
-	}
-	return e, nil
-}
-
-func errComputed(t *schema.AttributeType) error {
-	hint := "leave it out"
-	if t.Key == "memberof" || t.Key == "member" {
-		hint = "write ubiloginMemberOf on the member, member on a groupOfNames, or a member URL on the group"
-	}
-	return schema.Errorf(gldap.ResultConstraintViolation, "%s is computed here and cannot be written; %s", t.Name, hint)
-}
-
-// checkRule refuses a value that the directory would have to evaluate and could not.
-func (w *writer) checkRule(t *schema.AttributeType, value string) error {
-	if t == w.MemberURL || t == w.UbiloginMemberURL {
-		if _, err := membership.ParseRule(w.Vocabulary, value); err != nil {
-			return schema.Errorf(gldap.ResultInvalidAttributeSyntax, "%s: %v", t.Name, err)
-		}
-	}
-	return nil
-}
-
-// checkLoginRules refuses a new condition, expression, template or XPath that does
-// not parse. A dump only gets a warning, since it must load as it is.
-func (w *writer) checkLoginRules(outline *schema.Entry, edits []edit) error {
-	for _, e := range edits {
-		if e.op == schema.DeleteValues || !login.IsRule(w.Vocabulary, e.Type) {
-			continue
-		}
-		for _, value := range e.Values {
-			switch err := w.Dir.Logins.Validate(w.Vocabulary, w.KindOf(outline), e.Type, value); {
-			case err == nil:
-			case w.req.Restore:
-				w.warn(fmt.Sprintf("%s: %v; logins that reach %s will be denied", e.Type.Name, err, w.req.DN))
-			default:
-				return schema.Errorf(gldap.ResultInvalidAttributeSyntax, "%s: %v", e.Type.Name, err)
+// makeDraft works out what the entry will be.
+func (c *change) makeDraft() error {
+	switch c.req.Kind {
+	case schema.Delete:
+		return nil
+	case schema.Add:
+		c.draft = c.Tx.NewDraft(c.to)
+		if c.req.Restore {
+			if taken := c.Tx.Lookup(c.to); taken != 0 && isUntouchedBaseEntry(c.View, taken, c.to) {
+				c.id, c.draft = taken, c.Tx.Overwrite(taken)
 			}
 		}
+	default:
+		c.draft = c.Tx.Edit(c.id)
 	}
-	return nil
-}
-
-// mayEdit checks the rights to every attribute that the edits touch.
-func mayEdit(target *access.Target, edits []edit) error {
-	for _, e := range edits {
-		if target.Attribute(e.Type) < access.Write {
-			return core.Denied("write %s of this entry", e.Type.Name)
+	for _, e := range c.edits {
+		if e.Type == c.Member && c.Is(c.old.Entry, core.ComputesMembers) {
+			return errComputed(e.Type)
+		}
+		if err := c.applyEdit(c.draft, e); err != nil {
+			return err
 		}
 	}
+	if c.is(schema.Rename) && c.req.DeleteOldRDN {
+		for _, ava := range c.from[0].AVAs {
+			old := edit{schema.DeleteValues, schema.Attribute{Description: schema.Description{Type: ava.Type}}}
+			if _, err := c.draft.Remove(old.Description, ava.Value); err != nil {
+				return err
+			}
+			c.edits = append(c.edits, old)
+		}
+	}
+	for _, e := range c.naming {
+		if _, err := c.draft.Add(e.Description, e.Values[0]); err != nil {
+			return err
+		}
+	}
+	c.edits = append(c.edits, c.naming...)
+	c.outline = c.draft.Outline()
 	return nil
 }
 
@@ -193,37 +141,4 @@ func increment(draft *backend.Draft, e edit) error {
 		}
 	}
 	return nil
-}
-
-// nameEdits returns the edits that give an entry the values of its RDN.
-func (w *writer) nameEdits(rdn schema.RDN) (edits []edit, err error) {
-	for _, ava := range rdn.AVAs {
-		if ava.Type.Operational || ava.Type.Equality == nil {
-			return nil, schema.Errorf(gldap.ResultNamingViolation, "%s cannot name an entry", ava.Type.Name)
-		}
-		e, err := w.parseEdit(schema.AddValues, schema.RawAttribute{Name: ava.Type.Name, Values: []string{ava.Value}})
-		if err != nil {
-			return nil, err
-		}
-		edits = append(edits, e)
-	}
-	return edits, nil
-}
-
-func addMissing(draft *backend.Draft, edits []edit) error {
-	for _, e := range edits {
-		if _, err := draft.Add(e.Description, e.Values[0]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// checkEntry holds a draft to the schema, and returns its structural class.
-func (w *writer) checkEntry(outline *schema.Entry) (*schema.ObjectClass, error) {
-	storesMembers := slices.ContainsFunc(outline.Attributes, func(a schema.Attribute) bool { return a.Type == w.Member })
-	if storesMembers && w.KindOf(outline)&core.ComputesMembers != 0 {
-		return nil, errComputed(w.Member)
-	}
-	return w.CheckEntry(outline)
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/references"
 	"github.com/ubidir/ubidir/schema"
@@ -87,7 +86,7 @@ func newWriter(v *core.View, warn func(message string)) *writer {
 func (w *writer) apply() error {
 	unknown := w.Schema.Unknown(&w.req.Change)
 	if w.Dir.StrictSchema || len(unknown.Attributes)+len(unknown.Classes) == 0 {
-		return w.dispatch()
+		return w.runSteps()
 	}
 	if len(unknown.Attributes)+len(unknown.Classes) > maxLearnedNames {
 		return schema.Errorf(gldap.ResultAdminLimitExceeded, "the change has more than %d names that are not in the schema; load their schema with --schema", maxLearnedNames)
@@ -95,7 +94,7 @@ func (w *writer) apply() error {
 	known := w.Names
 	undo := w.Tx.Learn(unknown)
 	w.Names = w.Dir.NamesOf(w.Tx.Schema())
-	if err := w.dispatch(); err != nil {
+	if err := w.runSteps(); err != nil {
 		undo()
 		w.Names = known
 		return err
@@ -104,66 +103,6 @@ func (w *writer) apply() error {
 		w.warn(fmt.Sprintf("%s is not in the schema, and is stored as given; the nearest known name is %s", name, known.Schema.Nearest(name)))
 	}
 	return nil
-}
-
-func (w *writer) dispatch() error {
-	dn, err := w.Schema.ParseDN(w.req.DN)
-	if err != nil {
-		return err
-	}
-	if !dn.Within(w.Tx.Suffix()) {
-		return schema.Errorf(gldap.ResultUnwillingToPerform, "the name is not below the suffix %q", w.Dir.Suffix)
-	}
-	switch w.req.Kind {
-	case schema.Add:
-		return w.add(dn)
-	case schema.Modify:
-		return w.modify(dn)
-	case schema.Delete:
-		return w.delete(dn)
-	}
-	return w.rename(dn)
-}
-
-// mayClaim refuses a name that memberships or grants are waiting for, unless
-// the account could hand those out anyway.
-func (w *writer) mayClaim(dn schema.DN) error {
-	id := w.Tx.Find(dn)
-	if w.Rights.Has(access.Management) || id != 0 && w.Tx.Exists(id) {
-		return nil
-	}
-	if w.Rights.GrantsByName(dn) || id != 0 && w.awaitsRights(id) {
-		return core.Denied("take a name that a group, a grant or an access rule already lists")
-	}
-	return nil
-}
-
-func (w *writer) awaitsRights(id backend.ID) bool {
-	return slices.ContainsFunc(references.Grants(w.Vocabulary), func(t *schema.AttributeType) bool {
-		return w.Tx.Sources(id, t).Estimate() > 0
-	}) || slices.ContainsFunc(w.Tx.VacantChildren(id), w.awaitsRights)
-}
-
-// before applies the assertion and pre-read controls.
-func (w *writer) before(s *core.Subject) error {
-	if err := w.Assert(s, w.req.Assert); err != nil {
-		return err
-	}
-	if w.req.PreRead != nil {
-		w.result.Before = w.Render(s, w.Project(w.req.PreRead))
-	}
-	return nil
-}
-
-// after applies the post-read control.
-func (w *writer) after(id backend.ID) {
-	if w.req.PostRead == nil {
-		return
-	}
-	w.Forget()
-	if s := w.Subject(w.Tx.Entry(id)); s.Visible() {
-		w.result.After = w.Render(&s, w.Project(w.req.PostRead))
-	}
 }
 
 // stamp sets the operational attributes of a draft, but not those that the change itself gave.
@@ -188,36 +127,7 @@ func (w *writer) save(draft *backend.Draft) {
 }
 
 func (w *writer) references() references.Keeper {
-	return references.Keeper{Tx: w.Tx, Vocabulary: w.Vocabulary, Save: w.save}
-}
-
-func (w *writer) delete(dn schema.DN) error {
-	s, err := Existing(w.View, dn)
-	if err != nil {
-		return err
-	}
-	if s.Target.Entry() < access.Write {
-		return core.Denied("delete this entry")
-	}
-	if err := w.before(&s); err != nil {
-		return err
-	}
-	if w.Tx.HasChildren(s.ID) {
-		if !w.req.Subtree {
-			return schema.Errorf(gldap.ResultNotAllowedOnNonLeaf, "the entry has children; delete them first, or use the tree delete control")
-		}
-		if !w.mayWriteSubtree(s.ID) {
-			return core.Denied("delete all that is below this entry")
-		}
-	}
-	return w.references().Delete(s.ID)
-}
-
-func (w *writer) mayWriteSubtree(top backend.ID) bool {
-	return w.Rights.IsRoot() || !slices.ContainsFunc(references.Subtree(w.Tx, top), func(id backend.ID) bool {
-		s := w.Subject(w.Tx.Entry(id))
-		return s.Target.Entry() < access.Write
-	})
+	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save}
 }
 
 // Apply makes one change in the view's transaction, with the view's rights. It is
@@ -233,20 +143,3 @@ func Apply(v *core.View, author backend.ID, change schema.Change) error {
 
 // Save stores a draft that the caller has checked, as modified by the view's account.
 func Save(v *core.View, draft *backend.Draft) { newWriter(v, nil).save(draft) }
-
-// Existing returns the entry that a write is aimed at.
-func Existing(v *core.View, dn schema.DN) (core.Subject, error) {
-	s, err := v.Find(dn)
-	if err == nil {
-		return s, nil
-	}
-	// Where the account sees nothing, it gets the same answer whatever is there.
-	above := dn.Parent()
-	for len(above) > 0 && v.Tx.Lookup(above) == 0 {
-		above = above.Parent()
-	}
-	if there := v.Rights.At(0, v.Tx.Find(above), dn, &schema.Entry{}); !there.Visible() {
-		return s, core.Denied("write there")
-	}
-	return s, err
-}

@@ -1,0 +1,165 @@
+// Package grants is the one table of what entries and attributes grant, who may
+// write them, and what becomes of them when the entry that they name is deleted.
+// Access decisions and the upkeep of references both read it, so a new kind of
+// entry needs a row here and no code elsewhere. docs/reference/access.md prints it.
+//
+// A rename needs no column: every DN value follows the entry that it names.
+package grants
+
+import (
+	"strings"
+
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// A Level is a right. Each includes those before it.
+type Level uint8
+
+// The levels.
+const (
+	None Level = iota
+	Read
+	Write
+)
+
+// A Role is a set of the table's columns.
+type Role uint8
+
+// The roles, in the order of RoleGroups and of Rights.
+const (
+	Management Role = 1 << iota
+	Authentication
+	Agent
+	Reader
+)
+
+// RoleGroups are the groups below ou=System whose members have the roles.
+var RoleGroups = [...]string{
+	"cn=Management Services", "cn=Authentication Services", "cn=Authentication Agents", "cn=Reader Services",
+}
+
+// Rights are what each role may do.
+type Rights [len(RoleGroups)]Level
+
+// Of returns the most that any of the roles may do.
+func (r *Rights) Of(roles Role) (level Level) {
+	for i := range r {
+		if roles&(1<<i) != 0 {
+			level = max(level, r[i])
+		}
+	}
+	return level
+}
+
+// The rights to whole entries.
+var (
+	Configuration = Rights{Write, Read, Read, Read} // all that has no other row
+	Sessions      = Rights{Read, Write, None, None} // whatever lies below a session store
+)
+
+// A Kind is the row for some kinds of entry.
+type Kind struct {
+	Kinds  vocabulary.Kind
+	Rights *Rights
+	// Guarded says that the entry grants something just by being there. A site's
+	// rule lets it be written only by naming its class.
+	Guarded bool
+}
+
+// Kinds is searched in order.
+var Kinds = [...]Kind{
+	{Kinds: vocabulary.FederationEntry | vocabulary.CredentialsEntry | vocabulary.RefreshTokenEntry, Rights: &Rights{Write, Write, Write, Read}},
+	{Kinds: vocabulary.OutboundMapping, Rights: &Rights{Write, Write, Read, Read}},
+	{Kinds: vocabulary.Application, Guarded: true}, // it may read nearly everything
+}
+
+// A Grant is what a value gives to the one who can write it.
+type Grant uint8
+
+// The grants.
+const (
+	Nothing Grant = iota
+	// A Key is an application's or the server's own secret.
+	Key
+	// A Password lets somebody bind as the entry, or as the account above it.
+	Password
+	// LogonState is the times and counters that lock an account or age its password.
+	LogonState
+	// Membership puts somebody in a group, or gives a group a right. Only Management
+	// writes it, or an account whose rule names the attribute.
+	Membership
+)
+
+// A Fate is what becomes of a DN value when the entry that it names is deleted.
+type Fate uint8
+
+// The fates.
+const (
+	// A value that Waits stays, so that a script can delete a service and add it
+	// again. Until then, a login that needs it is denied.
+	Waits Fate = iota
+	// A value that IsRevoked goes, so that a later entry of that name inherits nothing.
+	IsRevoked
+	// A value that EndsItsEntry takes the entry that holds it along.
+	EndsItsEntry
+)
+
+// An Attribute is the row for some attributes and their subtypes.
+type Attribute struct {
+	names  string
+	Grants Grant
+	// Rights, if set, come before those to the entry.
+	Rights   *Rights
+	OnDelete Fate
+}
+
+// IsSecret reports whether the values are hidden from all but those who are given them by name.
+func (a *Attribute) IsSecret() bool { return a.Grants == Key || a.Grants == Password }
+
+var attributes = [...]Attribute{
+	{names: "ubiloginSecret ubiloginPKCS12 ubiloginMetadata", Grants: Key, Rights: &Rights{Write, Read, None, None}},
+	{
+		names:  "userPassword ubiloginConfString ubiloginConfBlob ubiloginPasswordHistory pwdHistory",
+		Grants: Password, Rights: &Rights{Write, Write, None, None},
+	},
+	{
+		names:  "ubiloginBadLogonCount ubiloginBadLogonTime ubiloginLastLogonTime ubiloginPasswordLastSet",
+		Grants: LogonState, Rights: &Rights{Write, Write, Read, Read},
+	},
+	{
+		names:  "member uniqueMember ubiloginMemberOf ubiloginAllowAccess ubiloginManagedBy ubidirMandateDelegate",
+		Grants: Membership, OnDelete: IsRevoked,
+	},
+	{names: "memberURL ubiloginMemberURL", Grants: Membership},
+	{names: "ubiloginUserDN", OnDelete: EndsItsEntry},
+}
+
+// A Table is the rows, resolved for one schema. It never changes.
+type Table struct {
+	*vocabulary.Vocabulary
+	rows map[*schema.AttributeType]*Attribute
+}
+
+// New resolves the table in a schema.
+func New(s *schema.Schema) *Table {
+	table := &Table{Vocabulary: vocabulary.New(s), rows: map[*schema.AttributeType]*Attribute{}}
+	for i := range attributes {
+		for name := range strings.FieldsSeq(attributes[i].names) {
+			table.rows[s.AttributeType(name)] = &attributes[i]
+		}
+	}
+	return table
+}
+
+var ordinary Attribute
+
+// Row returns the row of an attribute. One that the table does not list grants nothing.
+func (table *Table) Row(t *schema.AttributeType) *Attribute {
+	for ; t != nil; t = t.Super {
+		if row := table.rows[t]; row != nil {
+			return row
+		}
+	}
+	return &ordinary
+}
