@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -14,53 +15,60 @@ const (
 	maxAuditItems = 100
 )
 
-// audit records a bind, a write or a login before its reply is sent. It leaves
-// out the result's message, which may quote a value.
-func (op *operation) audit(r *response, code int) {
-	s := op.conn.server
-	name := op.name()
+// An auditor writes the audit log.
+type auditor struct {
+	log     *slog.Logger
+	handler Handler
+}
+
+// wrap records each bind, write and login that next answers, before the reply is sent.
+func (a auditor) wrap(next responder) responder {
+	return func(op *operation) response {
+		if op.kind&(kindBind|kindWrites) == 0 && !op.extension.audited {
+			return next(op)
+		}
+		var dn string
+		if op.kind != kindAdd {
+			dn = a.loggable(op.write.DN) // while the entry can still say what it is
+		}
+		r := next(op)
+		if op.kind&(kindBind|kindAdd) != 0 {
+			dn = a.loggable(cmp.Or(op.bind.dn, op.write.DN))
+		}
+		a.record(op, dn, &r)
+		return r
+	}
+}
+
+func (a auditor) loggable(dn string) string {
+	if dn == "" {
+		return ""
+	}
+	return a.handler.Loggable(dn)
+}
+
+// record leaves out the result's message, which may quote a value.
+func (a auditor) record(op *operation, dn string, r *response) {
 	var facts []slog.Attr
-	text := func(key, value string) {
-		if value != "" {
-			facts = append(facts, slog.String(key, abridge(value)))
+	d := &r.decision
+	for _, fact := range [...]struct{ key, value string }{
+		{"client", op.conn.socket.RemoteAddr().String()}, {"as", op.who.DN()}, {"dn", dn},
+		{"user", a.loggable(d.User)}, {"method", d.Method}, {"application", d.Application}, {"subject", d.Subject},
+		{"outcome", d.Outcome}, {"reason", d.Reason}, {"link", d.Link},
+	} {
+		if fact.value != "" {
+			facts = append(facts, slog.String(fact.key, abridge(fact.value)))
 		}
 	}
-	dn := func(key, value string) {
-		if value != "" {
-			text(key, s.handler.Loggable(value))
-		}
+	if op.kind&kindWrites != 0 && r.err == nil {
+		facts = append(facts, a.describeChange(&op.write.Change)...)
 	}
-	text("client", op.conn.socket.RemoteAddr().String())
-	text("as", op.who.DN())
-	switch {
-	case op.kind == kindBind:
-		dn("dn", op.bind.dn)
-	case op.kind&kindWrites != 0:
-		if op.auditedDN != "" {
-			text("dn", op.auditedDN)
-		} else {
-			dn("dn", op.write.DN)
-		}
-		if code == 0 {
-			facts = append(facts, s.describeChange(&op.write.Change)...)
-		}
-	case op.kind == kindExtended && op.extension.audited:
-		dn("user", r.decision.User)
-		text("method", r.decision.Method)
-		text("application", r.decision.Application)
-		text("subject", r.decision.Subject)
-		text("outcome", r.decision.Outcome)
-		text("reason", r.decision.Reason)
-		text("link", r.decision.Link)
-	default:
-		return
-	}
-	s.options.Audit.LogAttrs(s.ctx, slog.LevelInfo, name, append(facts, slog.Int("result", code))...)
+	a.log.LogAttrs(op.conn.server.ctx, slog.LevelInfo, op.name(), append(facts, slog.Int("result", r.result.Code))...)
 }
 
 // describeChange is for a change that was made, so its names are the schema's.
-func (s *Server) describeChange(c *schema.Change) []slog.Attr {
-	current, _ := s.handler.Schema()
+func (a auditor) describeChange(c *schema.Change) []slog.Attr {
+	current, _ := a.handler.Schema()
 	var changes []string
 	more := 0
 	note := func(change string) {
@@ -70,18 +78,18 @@ func (s *Server) describeChange(c *schema.Change) []slog.Attr {
 			more++
 		}
 	}
-	step := func(op schema.ModifyOp, a schema.RawAttribute) {
+	step := func(op schema.ModifyOp, raw schema.RawAttribute) {
 		verb := [...]string{"add ", "delete ", "replace ", "increment "}[op]
-		if len(a.Values) == 0 || !decidesRights(current, a.Name) {
-			note(verb + a.Name)
+		if len(raw.Values) == 0 || !decidesRights(current, raw.Name) {
+			note(verb + raw.Name)
 			return
 		}
-		for _, value := range a.Values {
-			note(verb + a.Name + ": " + value)
+		for _, value := range raw.Values {
+			note(verb + raw.Name + ": " + value)
 		}
 	}
-	for _, a := range c.Attributes {
-		step(schema.AddValues, a)
+	for _, raw := range c.Attributes {
+		step(schema.AddValues, raw)
 	}
 	for _, m := range c.Modifications {
 		step(m.Op, m.RawAttribute)
@@ -98,7 +106,7 @@ func (s *Server) describeChange(c *schema.Change) []slog.Attr {
 		facts = append(facts, slog.Bool("subtree", true))
 	}
 	if c.Kind == schema.Rename {
-		facts = append(facts, slog.String("new_dn", abridge(s.handler.Loggable(newName(current, c)))))
+		facts = append(facts, slog.String("new_dn", abridge(a.handler.Loggable(newName(current, c)))))
 	}
 	return facts
 }

@@ -14,33 +14,28 @@ import (
 type extension struct {
 	name    string // for logs and metrics
 	audited bool
-	mode    mode             // background for anything that may wait
-	run     func(*operation) // reads op.value and calls op.finish
+	mode    mode      // background for anything that may wait
+	run     responder // reads op.value
 }
 
 // extensionTable lists the supported extended operations by OID. The root DSE
 // shows its keys.
 func extensionTable(handler Handler, options Options) map[string]extension {
 	table := map[string]extension{
-		string(gldap.ExtendedOperationWhoAmI):         {"whoami", false, inline, answer(whoAmI)},
-		string(gldap.ExtendedOperationPasswordModify): {"password", true, background, answer(modifyPassword)},
+		string(gldap.ExtendedOperationWhoAmI):         {"whoami", false, inline, whoAmI},
+		string(gldap.ExtendedOperationPasswordModify): {"password", true, background, modifyPassword},
 		string(gldap.ExtendedOperationCancel):         {"cancel", false, inline, cancelOperation},
 	}
 	for oid, own := range handler.Extensions() {
-		table[oid] = extension{own.Name, true, adaptive, answer(func(op *operation) response {
+		table[oid] = extension{own.Name, true, adaptive, func(op *operation) response {
 			value, decision, err := own.Call(op.conn.server.ctx, op.who, op.value, op.handOver)
 			return response{err: err, name: oid, value: value, decision: decision}
-		})}
+		}}
 	}
 	if options.TLS != nil {
 		table[string(gldap.ExtendedOperationStartTLS)] = extension{"starttls", false, exclusive, startTLS}
 	}
 	return table
-}
-
-// answer makes an extension of the usual sort: one response, and nothing after it.
-func answer(respond func(*operation) response) func(*operation) {
-	return func(op *operation) { op.finish(respond(op)) }
 }
 
 // unsupportedExtension has the code of RFC 4511 section 4.12.
@@ -112,20 +107,20 @@ func decodePasswordRequest(value string) (*overlay.PasswordRequest, error) {
 }
 
 // cancelOperation is RFC 3909.
-func cancelOperation(op *operation) {
+func cancelOperation(op *operation) response {
 	var fault error
 	outer := ber.NewReader(op.value, &fault)
 	fields := outer.Enter(ber.Sequence)
 	id := fields.Int(ber.Integer)
 	if fault != nil {
-		op.finish(response{err: protocolError("malformed Cancel request: %v", fault)})
-	} else if err := op.conn.cancel(id, op.id); err != nil {
-		op.finish(response{err: err})
+		return response{err: protocolError("malformed Cancel request: %v", fault)}
 	}
+	err := op.conn.cancel(id, op.id)
+	return response{err: err, deferred: err == nil}
 }
 
 // startTLS is RFC 4511 section 4.14.
-func startTLS(op *operation) {
+func startTLS(op *operation) response {
 	c := op.conn
 	r := response{name: string(gldap.ExtendedOperationStartTLS)}
 	switch {
@@ -138,13 +133,13 @@ func startTLS(op *operation) {
 		// Any that are still in the socket will fail the handshake.
 		r.err = schema.Errorf(gldap.ResultOperationsError, "a client must wait for the StartTLS response before it sends more")
 		c.socket.stopReading(protocolError("%v", r.err))
+	default:
+		r.afterwards = func() {
+			c.who = overlay.Identity{} // a clear-text bind vouches for nothing inside TLS
+			if err := c.handshake(); err != nil {
+				c.socket.stopReading(err)
+			}
+		}
 	}
-	op.finish(r)
-	if r.err != nil {
-		return
-	}
-	c.who = overlay.Identity{} // a clear-text bind vouches for nothing inside TLS
-	if err := c.handshake(); err != nil {
-		c.socket.stopReading(err)
-	}
+	return r
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // An interruption is what Abandon and Cancel have done to an operation in
-// flight. The connection's mu guards it.
+// flight. The connection's mu guards it until tooLate is set. Then it is fixed.
 type interruption struct {
 	abandoned bool
 	cancelID  int64 // the Cancel request that waits for the operation to end
@@ -44,15 +44,15 @@ func (c *conn) untrack(op *operation) {
 	}
 }
 
-// settle closes op to interruptions and returns those that came in time.
-func (c *conn) settle(op *operation) interruption {
+// settle closes op to interruptions, and reports whether one came in time.
+func (c *conn) settle(op *operation) bool {
 	if !op.tracked {
-		return interruption{}
+		return false
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	op.interruption.tooLate = true
-	return op.interruption
+	return op.interruption.abandoned || op.interruption.cancelID != 0
 }
 
 // interruptible is false for writes: one that was stopped might or might not
@@ -70,7 +70,7 @@ func (c *conn) abandonIf(chosen func(*operation) bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, op := range c.inFlight {
-		if op.interruptible() && chosen(op) {
+		if op.interruptible() && !op.interruption.tooLate && chosen(op) {
 			op.interruption.abandoned = true
 			op.cancel()
 		}

@@ -14,7 +14,6 @@ type requestMetrics struct {
 	results   *prometheus.CounterVec
 	durations *prometheus.HistogramVec
 	logins    *prometheus.CounterVec
-	refused   prometheus.Counter
 }
 
 func newRequestMetrics(registry *prometheus.Registry) *requestMetrics {
@@ -29,20 +28,24 @@ func newRequestMetrics(registry *prometheus.Registry) *requestMetrics {
 		logins: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "ubidir_logins_total", Help: "Decisions of the login operation.",
 		}, []string{"outcome", "reason"}),
-		refused: prometheus.NewCounter(prometheus.CounterOpts{
-			Name: "ubidir_connections_refused_total", Help: "Connections refused because the server was at its limit.",
-		}),
 	}
-	registry.MustRegister(m.results, m.durations, m.logins, m.refused)
+	registry.MustRegister(m.results, m.durations, m.logins)
 	return m
 }
 
-func (m *requestMetrics) count(op *operation, r *response, code int) {
-	name := op.name()
-	m.results.WithLabelValues(name, strconv.Itoa(code)).Inc()
-	m.durations.WithLabelValues(name).Observe(time.Since(op.started).Seconds())
-	if r.decision.Outcome != "" {
-		m.logins.WithLabelValues(r.decision.Outcome, r.decision.Reason).Inc()
+// wrap counts and times every request that next answers.
+func (m *requestMetrics) wrap(next responder) responder {
+	return func(op *operation) response {
+		started := time.Now()
+		r := next(op)
+		if !r.deferred {
+			m.results.WithLabelValues(op.name(), strconv.Itoa(r.result.Code)).Inc()
+			m.durations.WithLabelValues(op.name()).Observe(time.Since(started).Seconds())
+		}
+		if r.decision.Outcome != "" {
+			m.logins.WithLabelValues(r.decision.Outcome, r.decision.Reason).Inc()
+		}
+		return r
 	}
 }
 
@@ -57,7 +60,12 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("ubidir_"+name, help, nil, labels), prometheus.GaugeValue, value)
 	}
 	gauge("ready", "1 if /readyz answers 200.", oneUnless(c.notReady()), nil)
-	s := c.server.Load()
+	s, refused := c.server.Load(), 0.0
+	if s != nil {
+		refused = float64(s.refused.Load())
+	}
+	out <- prometheus.MustNewConstMetric(prometheus.NewDesc("ubidir_connections_refused_total",
+		"Connections refused because the server was at its limit.", nil, nil), prometheus.CounterValue, refused)
 	if s == nil || s.isStopping() {
 		return
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"time"
 
 	"github.com/jimlambrt/gldap"
 
@@ -30,7 +29,6 @@ type operation struct {
 	out          *buffer          // replies not yet sent; nil if there are none
 	tracked      bool             // runs beside the reader
 	interruption interruption
-	started      time.Time // set only for a Monitor
 
 	// What a search needs is made once and reused, for as long as searches
 	// stay short: no one can cancel one while the reader is running it.
@@ -39,6 +37,13 @@ type operation struct {
 	slow   func()
 	send   func(*schema.Entry) error
 }
+
+// A responder decides how a request ends, and leaves the sending to its caller.
+// The audit log and the metrics each wrap one, as HTTP middleware wraps a
+// handler. They stand around the call to the Handler and not inside it, because
+// they also record what never reaches it: a refused request, a search of the
+// root DSE, a Cancel.
+type responder func(*operation) response
 
 // A buffer is pooled, so that only an operation with something to say holds one.
 type buffer struct{ bytes []byte }
@@ -63,29 +68,37 @@ func (op *operation) run() {
 	}()
 	defer c.survivePanic(&fatal)
 
-	if c.server.options.Monitor != nil {
-		op.started = time.Now()
-	}
-	if op.refusal != nil {
-		op.finish(response{err: op.refusal})
-		return
-	}
-	switch op.kind {
-	case kindBind:
-		op.finish(op.runBind())
-	case kindSearch:
-		op.finish(op.runSearch())
-	case kindCompare:
-		op.finish(op.runCompare())
-	case kindAdd, kindModify, kindDelete, kindRename:
-		op.finish(op.runWrite())
-	case kindExtended:
-		op.extension.run(op)
-	case kindAbandon:
-		c.abandon(op.abandonID)
-	case kindUnbind:
+	switch {
+	case op.kind == kindUnbind:
 		fatal = errUnbound
+	case op.kind != kindAbandon:
+		op.finish(c.server.respond(op))
+	case op.refusal == nil: // an Abandon has no response, not even a refusal
+		c.abandon(op.abandonID)
 	}
+}
+
+// respond is the innermost responder.
+func respond(op *operation) (r response) {
+	switch {
+	case op.refusal != nil:
+		r.err = op.refusal
+	case op.kind == kindBind:
+		r = op.runBind()
+	case op.kind == kindSearch:
+		r = op.runSearch()
+	case op.kind == kindCompare:
+		r = op.runCompare()
+	case op.kind == kindExtended:
+		r = op.extension.run(op)
+	default:
+		r = op.runWrite()
+	}
+	if op.conn.settle(op) {
+		return response{result: schema.Error{Code: gldap.ResultCanceled}}
+	}
+	r.result = op.result(r.err)
+	return r
 }
 
 // handOver starts a new reader and leaves this goroutine to the operation, so
@@ -106,22 +119,18 @@ func (op *operation) buffer() *buffer {
 
 // finish sends what is buffered and the final response, in one write.
 func (op *operation) finish(r response) {
-	if op.kind == kindAbandon {
-		return // it has no response, not even a refusal
+	if r.deferred {
+		return
 	}
 	c, out := op.conn, op.buffer()
-	switch stop := c.settle(op); {
+	switch stop := &op.interruption; {
 	case stop.cancelID != 0:
-		op.report(&r, gldap.ResultCanceled)
-		out.bytes = appendResponse(out.bytes[:0], op.id, op.responseTag(), &schema.Error{Code: gldap.ResultCanceled}, &response{})
-		out.bytes = appendResponse(out.bytes, stop.cancelID, tagExtendedResponse, &schema.Error{}, &response{})
+		out.bytes = appendResponse(out.bytes[:0], op.id, op.responseTag(), &r)
+		out.bytes = appendResponse(out.bytes, stop.cancelID, tagExtendedResponse, &response{})
 	case stop.abandoned:
-		op.report(&r, gldap.ResultCanceled)
 		out.bytes = out.bytes[:0]
 	default:
-		result := op.result(r.err)
-		op.report(&r, result.Code)
-		out.bytes = appendResponse(out.bytes, op.id, op.responseTag(), &result, &r)
+		out.bytes = appendResponse(out.bytes, op.id, op.responseTag(), &r)
 	}
 	_ = c.write(out.bytes, op) // with the client gone there is no one to tell
 
@@ -130,16 +139,8 @@ func (op *operation) finish(r response) {
 		out.bytes = out.bytes[:0]
 		c.server.buffers.Put(out)
 	}
-}
-
-// report gives the outcome to the metrics and the audit log.
-func (op *operation) report(r *response, code int) {
-	options := &op.conn.server.options
-	if options.Monitor != nil {
-		options.Monitor.requests.count(op, r, code)
-	}
-	if options.Audit != nil {
-		op.audit(r, code)
+	if r.afterwards != nil {
+		r.afterwards()
 	}
 }
 
@@ -212,9 +213,6 @@ func (op *operation) runWrite() response {
 		return response{err: schema.Errorf(gldap.ResultUnwillingToPerform, "the root DSE and %s are read-only", subschemaDN)}
 	}
 	op.write.Assert = op.assert
-	if s.options.Audit != nil && op.kind != kindAdd {
-		op.auditedDN = s.handler.Loggable(op.write.DN) // while the entry can still say what it is
-	}
 	// The context is the server's, so a write outlives its client.
 	result, err := s.handler.Write(s.ctx, op.who, &op.write)
 	controls := op.appendPasswordPolicy(nil, result.Policy)

@@ -73,7 +73,6 @@ type request struct {
 
 	assert      *schema.Filter
 	wantsPolicy bool
-	auditedDN   string
 }
 
 // name is what logs and metrics call the request.

@@ -53,7 +53,7 @@ func FuzzDecode(f *testing.F) {
 			_, r.refusal = decodePasswordRequest(r.value)
 		}
 		result := new(operation).result(r.refusal)
-		reply, err := asn1.DecodePacketErr(appendResponse(nil, r.id, r.responseTag(), &result, &response{}))
+		reply, err := asn1.DecodePacketErr(appendResponse(nil, r.id, r.responseTag(), &response{result: result}))
 		must(t, err)
 		same(t, reply.Children[0].Value.(int64), r.id)
 	})

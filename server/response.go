@@ -22,13 +22,16 @@ const (
 
 // A response is how an operation ends.
 type response struct {
-	err      error  // nil for success
-	controls []byte // encoded, one after another
+	err      error        // nil for success
+	result   schema.Error // what the client is told; respond makes it from err
+	controls []byte       // encoded, one after another
 
 	name  string // of an extended response; "" if absent
 	value []byte // likewise; nil if absent
 
-	decision overlay.Decision // for the audit log and the metrics
+	decision   overlay.Decision // for the audit log and the metrics
+	deferred   bool             // another operation answers this request
+	afterwards func()           // if set, runs once the response is sent
 }
 
 func (r *request) responseTag() byte {
@@ -38,14 +41,14 @@ func (r *request) responseTag() byte {
 	return (r.tag | ber.Constructed) + 1 // a response is numbered after its request
 }
 
-func appendResponse(b []byte, id int64, tag byte, result *schema.Error, r *response) []byte {
+func appendResponse(b []byte, id int64, tag byte, r *response) []byte {
 	message := len(b)
 	b = ber.AppendInt(b, ber.Integer, id)
 	body := len(b)
-	b = ber.AppendInt(b, ber.Enumerated, int64(result.Code))
-	b = ber.AppendString(b, ber.OctetString, result.MatchedDN)
+	b = ber.AppendInt(b, ber.Enumerated, int64(r.result.Code))
+	b = ber.AppendString(b, ber.OctetString, r.result.MatchedDN)
 	// The text may quote the request, and strict clients decode it as UTF-8.
-	b = ber.AppendString(b, ber.OctetString, strings.ToValidUTF8(result.Message, "\uFFFD"))
+	b = ber.AppendString(b, ber.OctetString, strings.ToValidUTF8(r.result.Message, "\uFFFD"))
 	if r.name != "" {
 		b = ber.AppendString(b, tagResponseName, r.name)
 	}
@@ -61,7 +64,7 @@ func appendResponse(b []byte, id int64, tag byte, result *schema.Error, r *respo
 
 // appendNotice appends a notice of disconnection (RFC 4511 section 4.4.1).
 func appendNotice(b []byte, cause *schema.Error) []byte {
-	return appendResponse(b, 0, tagExtendedResponse, cause, &response{name: oidNoticeOfDisconnection})
+	return appendResponse(b, 0, tagExtendedResponse, &response{result: *cause, name: oidNoticeOfDisconnection})
 }
 
 // An attributeLayout is what must be known of an attribute before writing it.

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jimlambrt/gldap"
@@ -59,12 +60,14 @@ type Options struct {
 // A Server serves one Handler on any number of listeners.
 type Server struct {
 	handler    Handler
+	respond    responder
 	options    Options
 	controls   map[string]control
 	extensions map[string]extension
 	subschema  subschemaCache
 	buffers    sync.Pool // of *buffer
 	memory     requestMemory
+	refused    atomic.Uint64 // connections that came when the server was full
 
 	ctx      context.Context // parent of every operation; ends when Shutdown stops waiting
 	cancel   context.CancelFunc
@@ -89,6 +92,7 @@ func New(handler Handler, options Options) *Server {
 	}
 	s := &Server{
 		handler:    handler,
+		respond:    respond,
 		options:    options,
 		controls:   controlTable(),
 		extensions: extensionTable(handler, options),
@@ -99,7 +103,11 @@ func New(handler Handler, options Options) *Server {
 	s.buffers.New = func() any { return &buffer{bytes: make([]byte, 0, 4<<10)} }
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	if options.Monitor != nil {
+		s.respond = options.Monitor.requests.wrap(s.respond)
 		options.Monitor.server.Store(s)
+	}
+	if options.Audit != nil {
+		s.respond = auditor{options.Audit, handler}.wrap(s.respond)
 	}
 	return s
 }
@@ -154,8 +162,8 @@ func (s *Server) admit(raw net.Conn, ldaps bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	full := len(s.conns)-s.refusing >= s.options.Limits.Connections
-	if m := s.options.Monitor; full && m != nil {
-		m.requests.refused.Inc()
+	if full {
+		s.refused.Add(1)
 	}
 	if s.isStopping() || full && s.refusing >= maxRefusing {
 		raw.Close()

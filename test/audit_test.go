@@ -166,3 +166,25 @@ func TestUnwritableAuditLog(t *testing.T) {
 	}
 	h.NewStore(t).Run("serve", "--listen", "127.0.0.1:0", "--audit-log", t.TempDir()).Want(1, "--audit-log", "is a directory")
 }
+
+func TestRequestsThatNeverReachTheDirectoryAreRecorded(t *testing.T) {
+	s, root, file := serveAudited(t, h.MonitorFlag)
+	h.WantCode(t, s.Dial().ExternalBind(), 7)
+	h.WantCode(t, root.Delete(maija, ldap.NewControlString("2.999.9", true, "")), 12)
+	h.WantCode(t, root.Delete("cn=Subschema"), 53)
+	h.Must(t, root.Probe(""))
+	want := []auditRecord{
+		{Operation: "bind", DN: h.RootDN},
+		{Operation: "bind", Result: 7},
+		{Operation: "delete", As: h.RootDN, DN: maija, Result: 12},
+		{Operation: "delete", As: h.RootDN, DN: "cn=Subschema", Result: 53},
+	}
+	if got, text := readAudit(t, file); !reflect.DeepEqual(got, want) {
+		t.Errorf("the audit log has:\n%s\nwant %+v", text, want)
+	}
+	for _, labels := range []string{`"bind",result="7"`, `"delete",result="12"`, `"delete",result="53"`, `"search",result="0"`} {
+		if got := s.Metric("ubidir_operations_total{operation=" + labels + "}"); got != 1 {
+			t.Errorf("%s was counted %v times", labels, got)
+		}
+	}
+}
