@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/settings"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/terminal"
@@ -19,13 +20,8 @@ func newHashPasswordCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "hash-password",
 		Short: "Hash a password from the terminal or standard input",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 { // cobra.NoArgs would repeat the password
-				return errors.New("hash-password takes no arguments: it asks for the password, or reads standard input")
-			}
-			return nil
-		},
-		RunE: action(func(cmd *cobra.Command, _ *settings.Settings) error {
+		Args:  cli.Args(0, 0, "hash-password takes no arguments: it asks for the password, or reads standard input"),
+		RunE: cli.Action(func(cmd *cobra.Command, _ *settings.Settings) error {
 			password, err := readNewPassword(cmd)
 			if err != nil {
 				return err
@@ -73,7 +69,7 @@ func readNewPassword(cmd *cobra.Command) (string, error) {
 
 // askPassword reads without echo, and turns echo back on after Ctrl-C too.
 func askPassword(cmd *cobra.Command, prompt string) (string, error) {
-	ctx, stop := untilSignal(cmd)
+	ctx, stop := cli.UntilSignal(cmd)
 	defer stop()
 	fd := int(os.Stdin.Fd())
 	before, err := term.GetState(fd)
@@ -93,6 +89,6 @@ func askPassword(cmd *cobra.Command, prompt string) (string, error) {
 	case err := <-done:
 		return string(password), err
 	case <-ctx.Done():
-		return "", errors.Join(interrupted(ctx.Err()), term.Restore(fd, before))
+		return "", errors.Join(cli.Interrupted(ctx.Err()), term.Restore(fd, before))
 	}
 }

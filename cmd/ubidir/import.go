@@ -5,16 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 	"github.com/spf13/cobra"
 
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/input"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/local"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/remote"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/settings"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/target"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/terminal"
 	"github.com/ubidir/ubidir/ldif"
 	"github.com/ubidir/ubidir/overlay"
@@ -22,9 +26,9 @@ import (
 )
 
 type importCommand struct {
-	target
-	dryRun, keepGoing, allowFiles, noBaseTree, strictSchema bool
-	encoding                                                string
+	*target.Target
+	dryRun, keepGoing, allowFiles bool
+	encoding                      string
 
 	input     *input.Files
 	out       io.Writer
@@ -42,16 +46,11 @@ func newImportCommand() *cobra.Command {
 
 Into a store, an import is all or nothing. With --url the input is first read
 for syntax errors, and then applied record by record.`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return errors.New("name the LDIF files to import, or - for standard input")
-			}
-			return nil
-		},
-		RunE: action(c.run),
+		Args: cli.Args(1, math.MaxInt, "name the LDIF files to import, or - for standard input"),
+		RunE: cli.Action(c.importFiles),
 	}
 	flags := cmd.Flags()
-	c.register(flags)
+	c.Target = target.New(flags, local.Writing)
 	flags.BoolVar(&c.dryRun, "dry-run", false, "check the input and change nothing")
 	flags.BoolVar(&c.keepGoing, "continue", false, "report bad records and load the rest")
 	flags.Var(settings.Text(&c.encoding, "NAME", func(name string) error {
@@ -59,13 +58,11 @@ for syntax errors, and then applied record by record.`,
 		return err
 	}), "encoding", "character set of the input, such as iso-8859-15 (default detected)")
 	flags.BoolVar(&c.allowFiles, "allow-files", false, "read the local files that values name as file:// URLs")
-	flags.BoolVar(&c.noBaseTree, "no-base-tree", false, "do not create the base tree in an empty store")
-	flags.BoolVar(&c.strictSchema, "strict-schema", false, "refuse ubilogin* names that the schema does not define")
 	return cmd
 }
 
-func (c *importCommand) run(cmd *cobra.Command, s *settings.Settings) (err error) {
-	if err := c.checkFlags(s); err != nil {
+func (c *importCommand) importFiles(cmd *cobra.Command, s *settings.Settings) (err error) {
+	if err := c.CheckFlags(s); err != nil {
 		return err // before waiting for standard input
 	}
 	if c.input, err = input.Open(cmd.Flags().Args(), os.Stdin); err != nil {
@@ -73,98 +70,71 @@ func (c *importCommand) run(cmd *cobra.Command, s *settings.Settings) (err error
 	}
 	defer c.input.Close()
 	c.out, c.progress = cmd.OutOrStdout(), terminal.NewProgress(cmd.ErrOrStderr())
-	work := task{
-		use:     forWriting,
-		options: overlay.Options{StrictSchema: c.strictSchema},
-		offline: c.intoStore,
-		online:  c.intoServer,
-	}
-	if c.isOnline(s) {
+	if c.IsOnline(s) {
 		if err := c.input.Spool(); err != nil {
 			return err
 		}
-		return c.target.run(cmd, s, work)
+		return c.Run(cmd, s, c.load)
 	}
 
-	removeNewFolder, err := files.MakeFolder(c.data)
+	removeNewFolder, err := files.MakeFolder(c.Data)
 	if err != nil {
 		return err
 	}
-	err = c.target.run(cmd, s, work)
-	if _, taken := errors.AsType[lockedError](err); !c.committed && !taken {
+	err = c.Run(cmd, s, c.load)
+	if _, taken := errors.AsType[local.LockedError](err); !c.committed && !taken {
 		err = errors.Join(err, removeNewFolder())
 	}
 	return err
 }
 
-func (c *importCommand) intoStore(ctx context.Context, d *overlay.Directory) error {
-	s, _ := d.Schema()
+func (c *importCommand) load(ctx context.Context, d target.Directory) error {
+	s, err := d.Schema()
+	if err != nil {
+		return err
+	}
+	options := input.Options{
+		LDIF:     ldif.Options{Schema: s, Suffix: d.Suffix(), Encoding: c.encoding, AllowFiles: c.allowFiles},
+		Warn:     c.warn,
+		Progress: c.progress.Set,
+	}
+	if c.keepGoing {
+		options.Reject = func(err error) { c.reject(overlay.Position{}, err) }
+	}
+	// LDAP cannot take back a write, so a server gets nothing until all has parsed.
+	if _, online := d.(*remote.Client); online {
+		c.progress.Start("Checking", c.input.Size())
+		parsed := 0
+		for _, err := range c.input.Records(ctx, options) {
+			if err != nil {
+				return c.stopped(err, 0)
+			}
+			parsed++
+		}
+		if c.dryRun {
+			return c.finish("Dry run: %s read. With --url only the LDIF syntax is checked. Nothing was changed.", parsed)
+		}
+		options.Warn = nil // warnings and bad syntax are reported once
+		if c.keepGoing {
+			options.Reject = func(error) {}
+		}
+	}
+
 	c.progress.Start("Importing", c.input.Size())
-	applied, err := d.Import(ctx, c.input.Records(ctx, c.readOptions(s, d.Suffix())), overlay.ImportOptions{
-		DryRun: c.dryRun, Continue: c.keepGoing, NoBaseTree: c.noBaseTree, Warn: c.warn, Reject: c.reject,
+	applied, err := d.Import(ctx, c.input.Records(ctx, options), overlay.ImportOptions{
+		DryRun: c.dryRun, Continue: c.keepGoing, NoBaseTree: c.NoBaseTree, Warn: c.warn, Reject: c.reject,
 	})
-	c.progress.Stop()
+	if errors.Is(err, remote.ErrNoAnswer) && ctx.Err() != nil {
+		c.progress.Println("interrupted") // the server is not at fault
+	}
 	switch {
 	case err != nil:
-		return c.stopped(err, 0)
+		return c.stopped(err, applied)
 	case c.dryRun:
 		return c.finish("Dry run: %s would be imported. Nothing was changed.", applied)
 	}
 	c.committed = applied > 0 || c.rejected == 0
 	return c.finish("Imported %s.", applied)
-}
-
-// intoServer reads the input twice, because LDAP cannot take back a write.
-func (c *importCommand) intoServer(ctx context.Context, client *remote.Client) error {
-	s, err := client.Schema()
-	if err != nil {
-		return err
-	}
-	options := c.readOptions(s, client.Suffix())
-	c.progress.Start("Checking", c.input.Size())
-	parsed := 0
-	for _, err := range c.input.Records(ctx, options) {
-		if err != nil {
-			return c.stopped(err, 0)
-		}
-		parsed++
-	}
-	c.progress.Stop()
-	if c.dryRun {
-		return c.finish("Dry run: %s read. With --url only the LDIF syntax is checked. Nothing was changed.", parsed)
-	}
-
-	// The first pass has reported the warnings and the bad syntax.
-	options.Warn = nil
-	var reject func(overlay.Position, error)
-	if c.keepGoing {
-		options.Reject, reject = func(error) {}, c.reject
-	}
-	c.progress.Start("Importing", c.input.Size())
-	applied, err := client.Import(s, c.input.Records(ctx, options), reject)
-	c.progress.Stop()
-	if errors.Is(err, remote.ErrNoAnswer) && ctx.Err() != nil {
-		c.progress.Println("interrupted") // the server is not at fault
-	}
-	if err != nil {
-		return c.stopped(err, applied)
-	}
-	return c.finish("Imported %s.", applied)
-}
-
-func (c *importCommand) readOptions(s *schema.Schema, suffix string) input.Options {
-	o := input.Options{
-		LDIF:     ldif.Options{Schema: s, Suffix: suffix, Encoding: c.encoding, AllowFiles: c.allowFiles},
-		Warn:     c.warn,
-		Progress: c.progress.Set,
-	}
-	if c.keepGoing {
-		o.Reject = func(err error) {
-			c.rejected++
-			c.progress.Println(err.Error())
-		}
-	}
-	return o
 }
 
 func (c *importCommand) warn(at overlay.Position, message string) {
@@ -182,11 +152,11 @@ func (c *importCommand) stopped(cause error, applied int) error {
 	if bad, ok := errors.AsType[*overlay.ImportError](cause); ok {
 		c.progress.Println(located(bad.Position, bad.Err.Error()))
 	} else {
-		c.progress.Println(interrupted(cause).Error())
+		c.progress.Println(cli.Interrupted(cause).Error())
 	}
 	switch {
 	case applied > 0:
-		return fmt.Errorf("the import stopped with %s applied, which the server keeps", count(applied, "record"))
+		return fmt.Errorf("the import stopped with %s applied, which the server keeps", cli.Count(applied, "record"))
 	case errors.Is(cause, remote.ErrNoAnswer), schema.ResultCode(cause) == ldap.LDAPResultUnavailable: // etcd may have taken it
 		return errors.New("the import stopped with no record known to be applied")
 	}
@@ -194,9 +164,10 @@ func (c *importCommand) stopped(cause error, applied int) error {
 }
 
 func (c *importCommand) finish(format string, records int) error {
-	fmt.Fprintf(c.out, format+"\n", count(records, "record"))
+	c.progress.Stop()
+	fmt.Fprintf(c.out, format+"\n", cli.Count(records, "record"))
 	if c.rejected > 0 {
-		return fmt.Errorf("%s rejected", count(c.rejected, "record"))
+		return fmt.Errorf("%s rejected", cli.Count(c.rejected, "record"))
 	}
 	return nil
 }

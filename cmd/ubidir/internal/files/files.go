@@ -4,6 +4,7 @@ package files
 
 import (
 	"bytes"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -152,4 +153,17 @@ func MakeFolder(dir string) (undo func() error, err error) {
 		}
 		return nil
 	}, nil
+}
+
+// ReadCertificates returns the PEM certificates in a file.
+func ReadCertificates(file string) (*x509.CertPool, error) {
+	pem, err := ReadText(file)
+	if err != nil {
+		return nil, err
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM([]byte(pem)) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", file)
+	}
+	return pool, nil
 }

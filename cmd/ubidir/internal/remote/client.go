@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"time"
 
+	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/ubidir/ubidir/schema"
@@ -36,6 +37,7 @@ type Client struct {
 	suffix    string
 	subschema string
 	asRoot    bool
+	schema    *schema.Schema // once it has been read
 }
 
 // ParseURL accepts the address of a server and nothing more. Its errors do not
@@ -68,7 +70,7 @@ func Dial(ctx context.Context, o Options) (*Client, error) {
 	c := &Client{release: context.AfterFunc(ctx, func() { _ = socket.Close() })}
 	if err := c.setUp(socket, secure, o); err != nil {
 		_ = socket.Close()
-		c.Close()
+		_ = c.Close()
 		return nil, fmt.Errorf("%s: %w", o.URL, err)
 	}
 	return c, nil
@@ -122,11 +124,12 @@ func tlsError(err error) error {
 }
 
 // Close ends the connection.
-func (c *Client) Close() {
+func (c *Client) Close() error {
 	c.release()
 	if c.conn != nil {
 		_ = c.conn.Close() // every request has had its answer
 	}
+	return nil
 }
 
 // Suffix returns the server's naming context.
@@ -142,9 +145,10 @@ func SameDN(a, b string) bool {
 	return errA == nil && errB == nil && first.EqualFold(second)
 }
 
-// Extended calls an extended operation and returns the value of its response.
-func (c *Client) Extended(request *ldap.ExtendedRequest) ([]byte, error) {
-	response, err := c.conn.Extended(request)
+// Call runs an extended operation and returns the value of its response.
+func (c *Client) Call(_ context.Context, oid, request string) ([]byte, error) {
+	value := ber.NewString(ber.ClassContext, ber.TypePrimitive, 1, request, "requestValue") // RFC 4511, 4.12
+	response, err := c.conn.Extended(ldap.NewExtendedRequest(oid, value))
 	if err != nil {
 		return nil, plain(err)
 	}
@@ -152,12 +156,6 @@ func (c *Client) Extended(request *ldap.ExtendedRequest) ([]byte, error) {
 		return nil, errors.New("the server's response has no value")
 	}
 	return response.Value.Data.Bytes(), nil
-}
-
-// Exists reports whether the account can see an entry.
-func (c *Client) Exists(dn string) bool {
-	_, err := c.read(dn, "1.1")
-	return err == nil
 }
 
 func (c *Client) read(dn string, attributes ...string) (*ldap.Entry, error) {

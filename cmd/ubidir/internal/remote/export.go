@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
@@ -13,8 +14,8 @@ import (
 
 const pageSize = 500
 
-// Export sends what overlay.Directory.Export would, in the same order.
-func (c *Client) Export(ctx context.Context, send func(dn string, attributes []schema.RawAttribute) error) error {
+// Export writes the same LDIF as an export of the store would.
+func (c *Client) Export(ctx context.Context, w io.Writer) error {
 	s, err := c.Schema()
 	if err != nil {
 		return err
@@ -29,17 +30,12 @@ func (c *Client) Export(ctx context.Context, send func(dn string, attributes []s
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.DN, err)
 		}
-		return entries.add(treeOrder(dn), entry{e.DN, stored(s, e)})
+		return entries.add(treeOrder(dn), e.DN, stored(s, e))
 	})
 	if err != nil {
 		return err
 	}
-	return entries.each(func(e entry) error {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		return send(e.DN, e.Attributes)
-	})
+	return entries.writeTo(ctx, w)
 }
 
 func (c *Client) searchAll(attributes []string, visit func(*ldap.Entry) error) error {

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"iter"
@@ -22,12 +23,18 @@ const (
 // ErrNoAnswer marks the write during which the connection was lost.
 var ErrNoAnswer = errors.New("the server did not answer, so this record may or may not be applied")
 
-// Import applies records one by one, and returns how many the server took. A
-// record that it refuses goes to reject; if that is nil, the import stops with
-// an *overlay.ImportError.
-func (c *Client) Import(s *schema.Schema, records iter.Seq2[*overlay.ImportRecord, error], reject func(overlay.Position, error)) (int, error) {
-	im := &importer{schema: s, write: c.write, reject: reject}
-	err := im.run(records)
+// Import applies records one by one, and returns how many the server took. Of the
+// options it follows Continue and Reject; the rest are for a store.
+func (c *Client) Import(_ context.Context, records iter.Seq2[*overlay.ImportRecord, error], o overlay.ImportOptions) (int, error) {
+	s, err := c.Schema()
+	if err != nil {
+		return 0, err
+	}
+	im := &importer{schema: s, write: c.write}
+	if o.Continue {
+		im.reject = o.Reject
+	}
+	err = im.run(records)
 	return im.applied, err
 }
 

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"errors"
 	"reflect"
 	"slices"
 	"strings"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/ubidir/ubidir/ldif"
 	"github.com/ubidir/ubidir/overlay"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -65,27 +67,31 @@ func TestRecordsWaitForTheirParent(t *testing.T) {
 
 func TestEntriesComeBackInTreeOrder(t *testing.T) {
 	s := newSchema(t, schema.Options{})
-	var want, got []entry
-	for _, dn := range []string{"o=t", "cn=z,o=t", "ou=a,o=t", "cn=x,ou=a,o=t", "ou=a b,o=t", "ou=B,o=t", "ou=c,o=t"} {
-		want = append(want, entry{dn, []schema.RawAttribute{{Name: "a", Values: []string{"", "\x00\xff" + dn}}, {Name: "b"}}})
+	names := []string{"o=t", "cn=z,o=t", "ou=a,o=t", "cn=x,ou=a,o=t", "ou=a b,o=t", "ou=B,o=t", "ou=c,o=t"}
+	attributes := []schema.RawAttribute{{Name: "a", Values: []string{"", strings.Repeat("\x00\xff", 40_000)}}, {Name: "b"}}
+	var want, got strings.Builder
+	inOrder := ldif.NewWriter(&want)
+	for _, name := range names {
+		if err := errors.Join(inOrder.Write(name, attributes), inOrder.Flush()); err != nil {
+			t.Fatal(err)
+		}
 	}
 	entries, err := newSorter()
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer entries.close()
-	for _, e := range slices.Backward(want) {
-		dn, err := s.ParseDN(e.DN)
+	for _, name := range slices.Backward(names) {
+		dn, err := s.ParseDN(name)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := entries.add(treeOrder(dn), e); err != nil {
+		if err := entries.add(treeOrder(dn), name, attributes); err != nil {
 			t.Fatal(err)
 		}
 	}
-	err = entries.each(func(e entry) error { got = append(got, e); return nil })
-	if err != nil || !reflect.DeepEqual(got, want) {
-		t.Errorf("got %q, %v; want %q", got, err, want)
+	if err := entries.writeTo(t.Context(), &got); err != nil || got.String() != want.String() {
+		t.Errorf("got %d bytes and %v; want the %d bytes of the entries in order", got.Len(), err, want.Len())
 	}
 }
 

@@ -11,15 +11,17 @@ import (
 // Schema rebuilds the server's schema from its subschema entry, so that names
 // compare and sort here as they do there.
 func (c *Client) Schema() (*schema.Schema, error) {
+	if c.schema != nil {
+		return c.schema, nil
+	}
 	entry, err := c.read(c.subschema, "attributeTypes", "objectClasses")
+	if err == nil {
+		c.schema, err = rebuild(entry.GetEqualFoldAttributeValues("attributeTypes"), entry.GetEqualFoldAttributeValues("objectClasses"))
+	}
 	if err != nil {
 		return nil, fmt.Errorf("reading the server's schema: %w", err)
 	}
-	s, err := rebuild(entry.GetEqualFoldAttributeValues("attributeTypes"), entry.GetEqualFoldAttributeValues("objectClasses"))
-	if err != nil {
-		return nil, fmt.Errorf("reading the server's schema: %w", err)
-	}
-	return s, nil
+	return c.schema, nil
 }
 
 // rebuild loads only what differs from the built-in schema, as the server did.

@@ -1,13 +1,19 @@
 package remote
 
 import (
+	"context"
+
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/ubidir/ubidir/schema"
 )
 
-// Search returns the matching entries, with their attributes resolved in s.
-func (c *Client) Search(s *schema.Schema, base string, scope schema.Scope, filter string, attributes []string) ([]*schema.Entry, error) {
+// Search returns the matching entries that the account may read.
+func (c *Client) Search(_ context.Context, base string, scope schema.Scope, filter string, attributes ...string) ([]*schema.Entry, error) {
+	s, err := c.Schema()
+	if err != nil {
+		return nil, err
+	}
 	result, err := c.conn.Search(&ldap.SearchRequest{BaseDN: base, Scope: int(scope), Filter: filter, Attributes: attributes})
 	if err != nil {
 		return nil, plain(err)

@@ -2,32 +2,31 @@ package remote
 
 import (
 	"bufio"
-	"encoding/binary"
+	"cmp"
+	"context"
+	"errors"
+	"io"
 	"os"
 	"slices"
 	"strings"
 
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
+	"github.com/ubidir/ubidir/ldif"
 	"github.com/ubidir/ubidir/schema"
 )
 
-type entry struct {
-	DN         string
-	Attributes []schema.RawAttribute
-}
-
-// A sorter keeps entries in a temporary file, and only their keys in memory.
+// A sorter keeps LDIF records in a temporary file, and only their keys in memory.
 type sorter struct {
-	file   *os.File
-	writer *bufio.Writer
-	size   int64
-	places []place
+	file    *os.File
+	out     *bufio.Writer // to file
+	records *ldif.Writer  // to the sorter itself
+	size    int64
+	places  []place
 }
 
 type place struct {
-	key    string
-	offset int64
-	length int
+	key        string
+	start, end int64
 }
 
 func newSorter() (*sorter, error) {
@@ -35,71 +34,45 @@ func newSorter() (*sorter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &sorter{file: file, writer: bufio.NewWriterSize(file, 64<<10)}, nil
+	s := &sorter{file: file, out: bufio.NewWriterSize(file, 64<<10)}
+	s.records = ldif.NewWriter(s)
+	return s, s.mark("", 0) // the version line, which sorts first
 }
 
 func (s *sorter) close() { _ = s.file.Close() }
 
-func (s *sorter) add(key string, e entry) error {
-	data := appendString(s.writer.AvailableBuffer(), e.DN)
-	for _, a := range e.Attributes {
-		data = binary.AppendUvarint(appendString(data, a.Name), uint64(len(a.Values)))
-		for _, v := range a.Values {
-			data = appendString(data, v)
-		}
-	}
-	s.places = append(s.places, place{key, s.size, len(data)})
-	s.size += int64(len(data))
-	_, err := s.writer.Write(data)
+func (s *sorter) Write(p []byte) (int, error) {
+	s.size += int64(len(p))
+	return s.out.Write(p)
+}
+
+func (s *sorter) add(key, dn string, attributes []schema.RawAttribute) error {
+	start := s.size
+	return errors.Join(s.records.Write(dn, attributes), s.mark(key, start))
+}
+
+// mark gives a key to all that has been written from start on.
+func (s *sorter) mark(key string, start int64) error {
+	err := s.records.Flush()
+	s.places = append(s.places, place{key, start, s.size})
 	return err
 }
 
-// each visits the entries in the order of their keys.
-func (s *sorter) each(visit func(entry) error) error {
-	if err := s.writer.Flush(); err != nil {
+// writeTo writes the records in the order of their keys.
+func (s *sorter) writeTo(ctx context.Context, w io.Writer) error {
+	if err := s.out.Flush(); err != nil {
 		return err
 	}
 	slices.SortFunc(s.places, func(a, b place) int { return strings.Compare(a.key, b.key) })
+	out := bufio.NewWriterSize(w, 64<<10)
 	for _, p := range s.places {
-		data := make(decoder, p.length)
-		if _, err := s.file.ReadAt(data, p.offset); err != nil {
+		record := slices.Grow(out.AvailableBuffer(), int(p.end-p.start))[:p.end-p.start]
+		if _, err := s.file.ReadAt(record, p.start); err != nil {
 			return err
 		}
-		if err := visit(data.entry()); err != nil {
-			return err
+		if _, err := out.Write(record); err != nil || ctx.Err() != nil {
+			return cmp.Or(err, ctx.Err())
 		}
 	}
-	return nil
-}
-
-func appendString(data []byte, s string) []byte {
-	return append(binary.AppendUvarint(data, uint64(len(s))), s...)
-}
-
-// A decoder reads back what add wrote, and so trusts it.
-type decoder []byte
-
-func (d *decoder) entry() entry {
-	e := entry{DN: d.text()}
-	for len(*d) > 0 {
-		a := schema.RawAttribute{Name: d.text()}
-		for range d.number() {
-			a.Values = append(a.Values, d.text())
-		}
-		e.Attributes = append(e.Attributes, a)
-	}
-	return e
-}
-
-func (d *decoder) number() uint64 {
-	n, size := binary.Uvarint(*d)
-	*d = (*d)[size:]
-	return n
-}
-
-func (d *decoder) text() string {
-	n := d.number()
-	s := string((*d)[:n])
-	*d = (*d)[n:]
-	return s
+	return out.Flush()
 }

@@ -4,25 +4,23 @@ package report
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/target"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/terminal"
 	"github.com/ubidir/ubidir/schema"
 )
 
-// A Source is a directory, on disk or over LDAP.
-type Source struct {
-	Schema *schema.Schema
-	Suffix string
-	// Search returns entries that the caller may keep.
-	Search func(base string, scope schema.Scope, filter string, attributes ...string) ([]*schema.Entry, error)
-}
-
 // Entry returns the report on one entry. Names in it leave out the suffix.
-func Entry(source Source, dn string) (string, error) {
-	r := &report{Source: source}
+func Entry(ctx context.Context, d target.Directory, dn string) (string, error) {
+	known, err := d.Schema()
+	if err != nil {
+		return "", err
+	}
+	r := &report{ctx: ctx, directory: d, schema: known, suffix: d.Suffix()}
 	e, err := r.find(dn)
 	if err != nil {
 		return "", err
@@ -44,7 +42,11 @@ func Entry(source Source, dn string) (string, error) {
 
 // A report collects text. The first failed search sticks.
 type report struct {
-	Source
+	ctx       context.Context
+	directory target.Directory
+	schema    *schema.Schema
+	suffix    string
+
 	text strings.Builder
 	err  error
 }
@@ -52,14 +54,14 @@ type report struct {
 // find takes a whole DN, or one without the suffix as the reports print them.
 func (r *report) find(name string) (*schema.Entry, error) {
 	name = strings.TrimSuffix(strings.TrimSpace(name), ",")
-	dn, err := r.Schema.ParseDN(name)
+	dn, err := r.schema.ParseDN(name)
 	if err != nil {
 		return nil, err
 	}
-	if suffix, err := r.Schema.ParseDN(r.Suffix); err == nil && !dn.Within(suffix) {
+	if suffix, err := r.schema.ParseDN(r.suffix); err == nil && !dn.Within(suffix) {
 		name = slices.Concat(dn, suffix).String()
 	}
-	found, err := r.Search(name, schema.ScopeBase, "(objectClass=*)", "*", "ubidirAccountStatus", "ubidirAllowedApplication",
+	found, err := r.directory.Search(r.ctx, name, schema.ScopeBase, "(objectClass=*)", "*", "ubidirAccountStatus", "ubidirAllowedApplication",
 		"ubidirPolicy", "ubidirApplication", "ubidirFederationLink", "numSubordinates")
 	if err == nil && len(found) == 0 {
 		err = fmt.Errorf("this account may not read %s", name)
@@ -75,29 +77,29 @@ func (r *report) search(base string, scope schema.Scope, filter string, attribut
 		return nil
 	}
 	var found []*schema.Entry
-	found, r.err = r.Search(base, scope, filter, attributes...)
+	found, r.err = r.directory.Search(r.ctx, base, scope, filter, attributes...)
 	slices.SortFunc(found, func(a, b *schema.Entry) int { return cmp.Compare(strings.ToLower(a.DN), strings.ToLower(b.DN)) })
 	return found
 }
 
 // naming returns the entries with a value of attribute that names dn.
 func (r *report) naming(attribute, dn string, attributes ...string) []*schema.Entry {
-	return r.search(r.Suffix, schema.ScopeSub, "("+attribute+"="+schema.EscapeFilterValue(dn)+")", attributes...)
+	return r.search(r.suffix, schema.ScopeSub, "("+attribute+"="+schema.EscapeFilterValue(dn)+")", attributes...)
 }
 
 func (r *report) is(e *schema.Entry, classes ...string) bool {
-	return slices.ContainsFunc(classes, func(class string) bool { return r.Schema.HasClass(e, r.Schema.ObjectClass(class)) })
+	return slices.ContainsFunc(classes, func(class string) bool { return r.schema.HasClass(e, r.schema.ObjectClass(class)) })
 }
 
 func (r *report) values(e *schema.Entry, attributes ...string) (values []string) {
 	for _, name := range attributes {
-		values = append(values, e.Values(r.Schema.AttributeType(name))...)
+		values = append(values, e.Values(r.schema.AttributeType(name))...)
 	}
 	return values
 }
 
 func (r *report) short(dn string) string {
-	if n := len(dn) - len(r.Suffix) - 1; n > 0 && strings.EqualFold(dn[n:], ","+r.Suffix) {
+	if n := len(dn) - len(r.suffix) - 1; n > 0 && strings.EqualFold(dn[n:], ","+r.suffix) {
 		return dn[:n]
 	}
 	return dn
@@ -114,7 +116,7 @@ func (r *report) names(e *schema.Entry, attributes ...string) (names []string) {
 
 // leaf returns the value of a DN's first RDN.
 func (r *report) leaf(name string) string {
-	if dn, err := r.Schema.ParseDN(name); err == nil && len(dn) > 0 {
+	if dn, err := r.schema.ParseDN(name); err == nil && len(dn) > 0 {
 		return dn[0].AVAs[0].Value
 	}
 	return name

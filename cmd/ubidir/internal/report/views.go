@@ -99,7 +99,7 @@ func (r *report) paths(e *schema.Entry) (items []item) {
 		}
 		value := schema.EscapeFilterValue(from.entry.DN)
 		filter := "(|(member=" + value + ")(uniqueMember=" + value + "))"
-		for _, group := range r.search(r.Suffix, schema.ScopeSub, filter, "objectClass", "ubiloginMemberOf") {
+		for _, group := range r.search(r.suffix, schema.ScopeSub, filter, "objectClass", "ubiloginMemberOf") {
 			if r.is(group, "ubiloginGroup", "groupOfURLs") {
 				reach(group, " (dynamic)")
 			} else {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
 	"github.com/ubidir/ubidir/overlay"
 )
 
@@ -135,4 +136,16 @@ func set(f *pflag.Flag, text string) error {
 		return f.Value.Set("false")
 	}
 	return errors.New("expected true or false")
+}
+
+// Password returns the password in the variable UBIDIR_<name> or in the
+// file that --<name>-file names, with that file; or "" if there is neither. As
+// elsewhere, only the command line wins over the environment.
+func (s *Settings) Password(name, file string) (password, from string, err error) {
+	password = os.Getenv(Variable(name))
+	if file == "" || password != "" && s.Origin(name+"-file") != CommandLine {
+		return password, "", nil
+	}
+	password, err = files.ReadPassword(file)
+	return password, file, err
 }

@@ -1,4 +1,4 @@
-package main
+package local
 
 import (
 	"crypto/tls"
@@ -11,6 +11,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/settings"
 )
 
@@ -71,22 +73,22 @@ func (f *clusterFlags) load(s *settings.Settings) (*backend.Cluster, error) {
 	if endpoints == nil {
 		for _, name := range []string{"etcd-prefix", "etcd-user", "etcd-password-file", "etcd-ca-file", "etcd-cert", "etcd-key", "strict-reads", "max-staleness"} {
 			if s.Origin(name) == settings.CommandLine {
-				return nil, usagef("--%s needs --etcd", name)
+				return nil, cli.Usagef("--%s needs --etcd", name)
 			}
 		}
 		return nil, nil
 	}
 	c := &backend.Cluster{Endpoints: endpoints, Prefix: f.prefix, Username: f.user, StrictReads: f.strictReads, MaxStaleness: f.maxStaleness}
-	if c.Password, _, err = givenPassword(s, "etcd-password", f.passwordFile); err != nil {
+	if c.Password, _, err = s.Password("etcd-password", f.passwordFile); err != nil {
 		return nil, err
 	}
 	switch {
 	case (c.Username == "") != (c.Password == ""):
-		return nil, usagef("--etcd-user goes together with UBIDIR_ETCD_PASSWORD or --etcd-password-file")
+		return nil, cli.Usagef("--etcd-user goes together with UBIDIR_ETCD_PASSWORD or --etcd-password-file")
 	case (f.certFile == "") != (f.keyFile == ""):
-		return nil, usagef("--etcd-cert and --etcd-key go together")
+		return nil, cli.Usagef("--etcd-cert and --etcd-key go together")
 	case !secure && f.caFile+f.certFile != "":
-		return nil, usagef("etcd's TLS files are set, but its URLs are not https")
+		return nil, cli.Usagef("etcd's TLS files are set, but its URLs are not https")
 	case secure:
 		c.TLS, err = f.tlsConfig()
 	}
@@ -96,7 +98,7 @@ func (f *clusterFlags) load(s *settings.Settings) (*backend.Cluster, error) {
 func (f *clusterFlags) tlsConfig() (config *tls.Config, err error) {
 	config = &tls.Config{MinVersion: tls.VersionTLS12}
 	if f.caFile != "" {
-		if config.RootCAs, err = readCertificates(f.caFile); err != nil {
+		if config.RootCAs, err = files.ReadCertificates(f.caFile); err != nil {
 			return nil, err
 		}
 	}

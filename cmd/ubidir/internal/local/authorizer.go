@@ -1,4 +1,4 @@
-package main
+package local
 
 import (
 	"fmt"
@@ -8,8 +8,7 @@ import (
 	"github.com/ubidir/ubidir/overlay"
 )
 
-// An authorizer is the file of role policies, if one is named. It is read before
-// the store is opened, so that a bad one leaves no new store behind.
+// An authorizer is the file of role policies, if one is named.
 type authorizer struct {
 	file string
 	data []byte
@@ -37,13 +36,15 @@ func (a *authorizer) apply(d *overlay.Directory, log *slog.Logger) error {
 	return err
 }
 
-func (a *authorizer) reload(d *overlay.Directory, log *slog.Logger) {
+// ReloadAuthorizer reads the role policies again, and logs the outcome.
+func (d *Directory) ReloadAuthorizer() {
+	a, log := &d.flags.authorizer, d.flags.Options.Logger
 	if a.file == "" {
 		return
 	}
 	err := a.read()
 	if err == nil {
-		err = a.apply(d, log)
+		err = a.apply(d.Directory, log)
 	}
 	if err != nil {
 		log.Error("cannot reload the role policies; the old ones stay in force", "error", err)

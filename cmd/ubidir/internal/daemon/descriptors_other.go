@@ -1,6 +1,6 @@
 //go:build !unix
 
-package main
+package daemon
 
 // descriptorLimit returns 0: sockets and files share no limit here.
 func descriptorLimit() int { return 0 }

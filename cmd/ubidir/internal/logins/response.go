@@ -1,4 +1,4 @@
-package main
+package logins
 
 import (
 	"fmt"
@@ -7,27 +7,41 @@ import (
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/terminal"
 )
 
-// A loginResponse is the response of docs/logins.md.
-type loginResponse struct {
-	Outcome, Reason, Message, User, Template string
-	Groups, Trace                            []string
-	Subject                                  nameID
-	Attributes                               []releasedAttribute
+// A Response is the answer to a login, link or unlink; see docs/logins.md.
+type Response struct {
+	Outcome, Reason, Message, User, Template, Link string
+	Groups, Trace                                  []string
+	Subject                                        nameID
+	Attributes                                     []struct {
+		Name, NameFormat, FriendlyName string
+		Values                         []string
+	}
 }
 
-type releasedAttribute struct {
-	Name, NameFormat, FriendlyName string
-	Values                         []string
+// Describe returns the response to an operation for a person to read. As in
+// show, names leave out the suffix.
+func (r *Response) Describe(operation, suffix string) string {
+	var text string
+	switch {
+	case operation == "login":
+		text = r.describeLogin(suffix)
+	case operation == "link":
+		text = "Linked by " + terminal.Escape(shortened(r.Link, suffix)) + "\n"
+	case r.Link != "":
+		text = "Removed " + terminal.Escape(shortened(r.Link, suffix)) + "\n"
+	default:
+		text = "The subject has no link.\n"
+	}
+	if len(r.Trace) > 0 {
+		text += "\nTrace\n"
+	}
+	for _, line := range r.Trace {
+		text += "  " + terminal.Escape(shortened(line, suffix)) + "\n"
+	}
+	return text
 }
 
-type linkResponse struct {
-	Link  string
-	Trace []string
-}
-
-// describe returns the response for a person to read. As in show, names leave
-// out the suffix.
-func (r *loginResponse) describe(suffix string) string {
+func (r *Response) describeLogin(suffix string) string {
 	var t table
 	if r.Reason != "" {
 		t.row("Outcome", r.Outcome+" ("+r.Reason+")")
@@ -53,29 +67,7 @@ func (r *loginResponse) describe(suffix string) string {
 		attributes = append(attributes, labelled("name format", a.NameFormat), labelled("friendly name", a.FriendlyName))
 	}
 	t.row("Attributes", attributes...)
-	return t.String() + describeTrace(r.Trace, suffix)
-}
-
-func (r *linkResponse) describe(o operation, suffix string) string {
-	text := "Removed " + r.Link
-	if o == linkOperation {
-		text = "Linked by " + r.Link
-	} else if r.Link == "" {
-		text = "The subject has no link."
-	}
-	return terminal.Escape(shortened(text, suffix)) + "\n" + describeTrace(r.Trace, suffix)
-}
-
-func describeTrace(trace []string, suffix string) string {
-	if len(trace) == 0 {
-		return ""
-	}
-	var b strings.Builder
-	b.WriteString("\nTrace\n")
-	for _, line := range trace {
-		b.WriteString("  " + terminal.Escape(shortened(line, suffix)) + "\n")
-	}
-	return b.String()
+	return t.String()
 }
 
 // A table is labels with their values, one to a line.

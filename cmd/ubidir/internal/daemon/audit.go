@@ -1,4 +1,4 @@
-package main
+package daemon
 
 import (
 	"fmt"
@@ -20,11 +20,11 @@ type auditLog struct {
 }
 
 // open returns nil if there is no audit log.
-func (a *auditLog) open(log *slog.Logger) (*slog.Logger, error) {
-	if a.name == "" {
+func (a *auditLog) open(name string, log *slog.Logger) (*slog.Logger, error) {
+	if name == "" {
 		return nil, nil
 	}
-	a.log = log
+	a.name, a.log = name, log
 	return slog.New(slog.NewJSONHandler(a, &slog.HandlerOptions{ReplaceAttr: renameForAudit})), a.openFile()
 }
 

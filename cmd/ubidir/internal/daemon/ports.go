@@ -1,4 +1,4 @@
-package main
+package daemon
 
 import (
 	"fmt"
@@ -15,23 +15,23 @@ func (e endpoint) address() *net.TCPAddr { return e.Addr().(*net.TCPAddr) }
 
 // reserveDescriptors keeps clients from taking every file descriptor. Badger
 // needs one for each table, and aborts or stalls when it cannot open a file.
-func (c *serveCommand) reserveDescriptors(limit int) {
+func (c *Daemon) reserveDescriptors(limit int) {
 	const leastReserve = 192 // also for clients being refused, and calls to other servers
 	room := max(1, limit-max(leastReserve, limit/4))
-	if limit > 0 && room < c.limits.Connections {
+	if limit > 0 && room < c.Limits.Connections {
 		c.log.Warn("the limit on open files allows fewer connections than --max-connections; raise it with ulimit -n or LimitNOFILE",
 			"open_files", limit, "connections", room)
-		c.limits.Connections = room
+		c.Limits.Connections = room
 	}
 }
 
 // openPorts does nothing if they are open. Call closePorts after a failure too.
-func (c *serveCommand) openPorts() error {
+func (c *Daemon) openPorts() error {
 	if c.endpoints != nil {
 		return nil
 	}
 	for _, port := range []struct{ scheme, flag, address string }{
-		{"ldap", "--listen", c.listen}, {"ldaps", "--listen-tls", c.listenTLS},
+		{"ldap", "--listen", c.Listen}, {"ldaps", "--listen-tls", c.ListenTLS},
 	} {
 		if port.address == "" {
 			continue
@@ -50,12 +50,12 @@ func (c *serveCommand) openPorts() error {
 	return nil
 }
 
-func (c *serveCommand) closePorts() {
+func (c *Daemon) closePorts() {
 	for _, e := range c.endpoints {
 		_ = e.Close() // closed already if the server ran
 	}
 }
 
-func (c *serveCommand) exposesPasswords(scheme string, ip net.IP) bool {
-	return scheme == "ldap" && !ip.IsLoopback() && !c.requireTLS
+func (c *Daemon) exposesPasswords(scheme string, ip net.IP) bool {
+	return scheme == "ldap" && !ip.IsLoopback() && !c.RequireTLS
 }

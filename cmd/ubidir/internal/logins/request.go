@@ -1,6 +1,9 @@
-package main
+// Package logins makes the request of login, link and unlink from flags, and
+// describes the response for a person.
+package logins
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -10,8 +13,11 @@ import (
 	"github.com/go-ldap/ldap/v3"
 	"github.com/spf13/pflag"
 
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/settings"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/target"
+	"github.com/ubidir/ubidir/schema"
 )
 
 // A loginRequest is the request of docs/logins.md.
@@ -33,16 +39,16 @@ type nameID struct {
 	SPProvidedID    string `json:"spProvidedID,omitempty"`
 }
 
-// requestFlags give a request, in parts or as a file.
-type requestFlags struct {
+// Flags give a request, in parts or as a file.
+type Flags struct {
 	loginRequest
 	file, fileText string
 	partFlag       string // the last flag that gave a part
 }
 
-// register keeps the flags to the command line. A --user left in a shared file
+// Register keeps the flags to the command line. A --user left in a shared file
 // or variable would otherwise decide a login, or get somebody else's link.
-func (f *requestFlags) register(flags *pflag.FlagSet) {
+func (f *Flags) Register(flags *pflag.FlagSet) {
 	own := pflag.NewFlagSet("request", pflag.ContinueOnError)
 	part := func(p *string, name, kind, usage string, check func(string) error) {
 		own.Var(settings.Text(p, kind, func(text string) error {
@@ -84,7 +90,7 @@ func notEmpty(text string) error {
 	return nil
 }
 
-func (f *requestFlags) addAttribute(text string) error {
+func (f *Flags) addAttribute(text string) error {
 	name, value, ok := strings.Cut(text, "=")
 	if !ok || name == "" {
 		return errors.New("expected NAME=VALUE")
@@ -96,25 +102,25 @@ func (f *requestFlags) addAttribute(text string) error {
 	return nil
 }
 
-// prepare checks the flags and reads the file, before anything is opened.
-func (f *requestFlags) prepare(stdin io.Reader, o operation) (err error) {
+// Prepare checks the flags and reads the file, before anything is opened.
+func (f *Flags) Prepare(stdin io.Reader, needsUser bool) (err error) {
 	switch {
 	case f.file != "" && f.partFlag != "":
-		return usagef("--%s cannot go with --request, which holds the whole request", f.partFlag)
+		return cli.Usagef("--%s cannot go with --request, which holds the whole request", f.partFlag)
 	case f.file == "-":
 		f.fileText, err = files.Text(stdin)
 	case f.file != "":
 		f.fileText, err = files.ReadText(f.file)
 	case f.Method == "":
-		return usagef("name the authentication method with --method, or give a whole request with --request")
-	case f.User == "" && o == linkOperation:
-		return usagef("name the account to link to with --user")
+		return cli.Usagef("name the authentication method with --method, or give a whole request with --request")
+	case f.User == "" && needsUser:
+		return cli.Usagef("name the account to link to with --user")
 	}
 	return err
 }
 
-// text returns the request as JSON.
-func (f *requestFlags) text(o operator) (string, error) {
+// Text returns the request as JSON.
+func (f *Flags) Text(ctx context.Context, d target.Directory) (string, error) {
 	if f.file != "" {
 		if f.Explain {
 			return withExplain(f.fileText)
@@ -122,11 +128,13 @@ func (f *requestFlags) text(o operator) (string, error) {
 		return f.fileText, nil
 	}
 	request := f.loginRequest
-	request.Method = withSuffix(request.Method, o.suffix)
-	request.Application = withSuffix(request.Application, o.suffix)
+	request.Method = withSuffix(request.Method, d.Suffix())
+	request.Application = withSuffix(request.Application, d.Suffix())
 	// A user may be in an external directory, whose DNs have another suffix.
-	if whole := withSuffix(request.User, o.suffix); whole != request.User && o.exists(whole) {
-		request.User = whole
+	if whole := withSuffix(request.User, d.Suffix()); whole != request.User {
+		if found, _ := d.Search(ctx, whole, schema.ScopeBase, "(objectClass=*)", "1.1"); len(found) > 0 {
+			request.User = whole
+		}
 	}
 	text, err := json.Marshal(request)
 	return string(text), err
@@ -144,7 +152,7 @@ func withExplain(request string) (string, error) {
 	case given.Explain == nil:
 		return `{"explain":true,` + rest, nil
 	case !*given.Explain:
-		return "", usagef(`--explain cannot go with a request that has "explain": false`)
+		return "", cli.Usagef(`--explain cannot go with a request that has "explain": false`)
 	}
 	return request, nil
 }

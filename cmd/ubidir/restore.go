@@ -1,0 +1,54 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/files"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/local"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/settings"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/terminal"
+)
+
+func newRestoreCommand() *cobra.Command {
+	data := local.DefaultData
+	cmd := &cobra.Command{
+		Use:   "restore FILE",
+		Short: "Make a store from a backup, in an empty folder",
+		Args:  oneBackupFile,
+		RunE:  cli.Action(func(cmd *cobra.Command, _ *settings.Settings) error { return restore(cmd, data) }),
+	}
+	cmd.Flags().Var(settings.Folder(&data), "data", "folder of the new store")
+	return cmd
+}
+
+func restore(cmd *cobra.Command, data string) error {
+	name, in := cmd.Flags().Arg(0), cmd.InOrStdin()
+	if name != "-" {
+		file, err := os.Open(name)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		in = file
+	}
+	ctx, stop := cli.UntilSignal(cmd)
+	defer stop()
+	removeNewFolder, err := files.MakeFolder(data)
+	if err != nil {
+		return err
+	}
+	switch err := backend.Restore(ctx, data, in); {
+	case errors.Is(err, backend.ErrLocked):
+		return fmt.Errorf("the store in %s is in use; restore into an empty folder", data)
+	case err != nil:
+		return errors.Join(fmt.Errorf("%s: %w", name, cli.Interrupted(err)), removeNewFolder())
+	}
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Restored into %s.\n", terminal.Escape(data))
+	return err
+}
