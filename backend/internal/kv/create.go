@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/ubidir/ubidir/backend/internal/badgerfiles"
 )
 
 // Create makes dir a folder in which Open starts an empty store. The folder is
@@ -31,8 +33,16 @@ func prepare(dir string) (fresh bool, err error) {
 	if _, err := os.Stat(filepath.Join(dir, loadingFile)); err == nil {
 		return true, undoLoad(dir)
 	}
-	leftover, err := inspect(dir)
-	for _, name := range leftover {
+	acknowledged, err := readReceipt(dir)
+	if err != nil {
+		return false, err
+	}
+	leftover, err := badgerfiles.Verify(dir, acknowledged)
+	if err != nil {
+		return false, err
+	}
+	spills, err := fs.Glob(os.DirFS(dir), spillPrefix+"*")
+	for _, name := range append(leftover, spills...) {
 		err = errors.Join(err, os.Remove(filepath.Join(dir, name)))
 	}
 	return false, err

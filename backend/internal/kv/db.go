@@ -146,6 +146,14 @@ func (db *DB) Close() error {
 	return errors.Join(db.closeBadger(), db.receipt.close())
 }
 
+// VerifyFiles checks the checksum of every block of Badger's tables.
+func (db *DB) VerifyFiles() error {
+	if err := db.badger.VerifyChecksum(); err != nil {
+		return fmt.Errorf("a file is damaged: %w", err)
+	}
+	return nil
+}
+
 // WasNeverWritten reports whether the store has had no commit. Call it after Close.
 func (db *DB) WasNeverWritten() bool { return db.written == 0 }
 

@@ -11,6 +11,8 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"golang.org/x/sys/unix"
+
+	"github.com/ubidir/ubidir/backend/internal/badgerfiles"
 )
 
 // ErrDiskFull is returned by a write that would leave too little free space.
@@ -129,7 +131,7 @@ func (d *disk) reclaim() {
 func (d *disk) logs() (count int, size int64) {
 	files, _ := os.ReadDir(d.dir) // what cannot be listed now is counted next time
 	for _, file := range files {
-		if filepath.Ext(file.Name()) == writeLogExt {
+		if filepath.Ext(file.Name()) == badgerfiles.WriteLogExt {
 			count++
 			size += allocated(filepath.Join(d.dir, file.Name()))
 		}

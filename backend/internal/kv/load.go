@@ -9,13 +9,13 @@ import (
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/pb"
 	"github.com/dgraph-io/ristretto/v2/z"
+
+	"github.com/ubidir/ubidir/backend/internal/badgerfiles"
 )
 
 // loadingFile exists while a store is created, and while load writes its first
 // change set. The store was empty before, so undoing either means emptying the folder.
 const loadingFile = "LOADING"
-
-const loadVersion = 1
 
 // load builds Badger's tables straight from sorted changes, several times faster
 // than through its log, and with no compaction to follow. It is only for a store
@@ -36,7 +36,7 @@ func (db *DB) load(changes iter.Seq2[string, string]) error {
 		return db.whyBroken()
 	}
 	if err == nil {
-		db.written = loadVersion
+		db.written = badgerfiles.LoadVersion
 	}
 	return err
 }
@@ -72,7 +72,7 @@ func feed(writer *badger.StreamWriter, changes iter.Seq2[string, string]) (err e
 		go func(full *z.Buffer) { done <- writer.Write(full) }(taken)
 		return err
 	}
-	kv := &pb.KV{Version: loadVersion}
+	kv := &pb.KV{Version: badgerfiles.LoadVersion}
 	for key, value := range changes {
 		if value == "" {
 			continue

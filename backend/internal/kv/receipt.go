@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/ubidir/ubidir/backend/internal/badgerfiles"
 )
 
 // Badger takes a damaged or shortened log for the torn end that a crash leaves,
@@ -55,7 +57,7 @@ func readReceipt(dir string) (uint64, error) {
 	case err != nil:
 		return 0, err
 	case len(b) < 8 || string(b) != string(encodeReceipt(binary.BigEndian.Uint64(b))):
-		return 0, damaged(receiptFile, "fails its checksum")
+		return 0, badgerfiles.Damaged(receiptFile, "fails its checksum")
 	}
 	return binary.BigEndian.Uint64(b), nil
 }

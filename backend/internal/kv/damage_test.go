@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ubidir/ubidir/backend/internal/badgerfiles"
 )
 
 func setAll(t *testing.T, db *DB, changes map[string]string) {
@@ -26,7 +28,7 @@ func wantDamaged(t *testing.T, dir, file string) {
 	if err == nil {
 		must(t, db.Close())
 	}
-	if !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), file) {
+	if !errors.Is(err, badgerfiles.ErrDamaged) || !strings.Contains(err.Error(), file) {
 		t.Fatalf("want damage in %s, got %v", file, err)
 	}
 }
