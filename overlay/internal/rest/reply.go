@@ -7,9 +7,10 @@ import (
 	"fmt"
 	"io"
 	"mime"
+	"slices"
 	"strings"
 
-	"github.com/antchfx/xmlquery"
+	"github.com/ubidir/ubidir/overlay/internal/xpath"
 )
 
 const (
@@ -24,10 +25,9 @@ var (
 )
 
 // A Reply is a service's well-formed XML document. It is never changed.
-type Reply struct{ document *xmlquery.Node }
+type Reply struct{ document *xpath.Document }
 
-// parseReply builds the tree itself. xmlquery.Parse accepts several roots and
-// text around them, has no bound on depth, and splits text at CDATA sections.
+// parseReply decodes and parses a body. An error never quotes it.
 func parseReply(body []byte, contentType string) (*Reply, error) {
 	mediaType, parameters, _ := mime.ParseMediaType(contentType) // a bad header only means no hint
 	text, err := toUTF8(body, parameters["charset"])
@@ -37,53 +37,69 @@ func parseReply(body []byte, contentType string) (*Reply, error) {
 	if mediaType == "text/html" && !bytes.HasPrefix(text, []byte("<?xml")) {
 		return nil, errHTML
 	}
+	// XML 1.0, 2.11 asks for this everywhere, and encoding/xml leaves out comments.
+	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 	// encoding/xml knows only the five predefined entities and fetches nothing.
 	decoder := xml.NewDecoder(bytes.NewReader(text))
 	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
-	document := &xmlquery.Node{Type: xmlquery.DocumentNode}
-	tree := builder{open: document}
+	var form checker
+	tree := xpath.NewBuilder()
 	for {
-		first := decoder.InputOffset() == 0
+		start := decoder.InputOffset()
 		token, err := decoder.RawToken()
-		if errors.Is(err, io.EOF) && tree.hasRoot && tree.depth == 0 {
-			return &Reply{document}, nil
+		if errors.Is(err, io.EOF) && form.hasRoot && len(form.open) == 0 {
+			return &Reply{tree.Document()}, nil
 		}
 		if err != nil {
 			err = errMalformed // the decoder's own error quotes the body
 		} else {
-			err = tree.add(token, first)
+			err = form.check(token, start == 0)
+		}
+		if tag, ok := token.(xml.StartElement); ok && err == nil {
+			token, err = normalizeAttributes(tag, text[start:decoder.InputOffset()])
 		}
 		if err != nil {
 			line, _ := decoder.InputPos()
 			return nil, fmt.Errorf("%w (line %d)", err, line)
 		}
+		tree.Add(token)
 	}
 }
 
-// A builder makes a tree of elements and text, and checks the rules of
-// well-formedness that encoding/xml leaves to its caller.
-type builder struct {
-	open    *xmlquery.Node
-	depth   int
-	hasRoot bool
-	text    []byte // read since the last tag
+// normalizeAttributes turns the tabs and line ends in attribute values into blanks
+// (XML 1.0, 3.3.3). It reads the tag's source again, because those that are written
+// as character references must stay.
+func normalizeAttributes(tag xml.StartElement, source []byte) (xml.Token, error) {
+	if !slices.ContainsFunc(tag.Attr, func(a xml.Attr) bool { return strings.ContainsAny(a.Value, "\t\n") }) {
+		return tag, nil
+	}
+	flat := strings.ReplaceAll(strings.ReplaceAll(string(source), "\t", " "), "\n", " ")
+	token, err := xml.NewDecoder(strings.NewReader(flat)).RawToken()
+	if err != nil {
+		return nil, errMalformed
+	}
+	return token, nil
 }
 
-func (b *builder) add(token xml.Token, first bool) error {
+// A checker enforces the limits, and the rules of well-formedness that
+// encoding/xml leaves to its caller.
+type checker struct {
+	open    []xml.Name
+	hasRoot bool
+}
+
+func (c *checker) check(token xml.Token, first bool) error {
 	switch token := token.(type) {
 	case xml.StartElement:
-		return b.start(token)
+		return c.checkStart(token)
 	case xml.EndElement:
-		if b.depth == 0 || token.Name != (xml.Name{Space: b.open.Prefix, Local: b.open.Data}) {
+		last := len(c.open) - 1
+		if last < 0 || token.Name != c.open[last] {
 			return errMalformed
 		}
-		b.endText()
-		b.open = b.open.Parent
-		b.depth--
+		c.open = c.open[:last]
 	case xml.CharData:
-		if b.depth > 0 {
-			b.text = append(b.text, token...)
-		} else if len(bytes.Trim(token, xmlBlanks)) > 0 {
+		if len(c.open) == 0 && len(bytes.Trim(token, xmlBlanks)) > 0 {
 			return errMalformed
 		}
 	case xml.ProcInst:
@@ -91,17 +107,17 @@ func (b *builder) add(token xml.Token, first bool) error {
 			return errMalformed
 		}
 	case xml.Directive:
-		return b.checkDoctype(string(token))
+		return c.checkDoctype(string(token))
 	}
 	return nil
 }
 
-func (b *builder) checkDoctype(directive string) error {
+func (c *checker) checkDoctype(directive string) error {
 	words := strings.Fields(directive)
 	switch {
 	case len(words) > 1 && strings.EqualFold(words[1], "html"):
 		return errHTML
-	case len(words) < 2 || words[0] != "DOCTYPE" || b.hasRoot:
+	case len(words) < 2 || words[0] != "DOCTYPE" || c.hasRoot:
 		return errMalformed
 	case strings.Contains(directive, "["):
 		return errors.New("the reply declares entities or other markup in its DOCTYPE, which is refused")
@@ -109,36 +125,24 @@ func (b *builder) checkDoctype(directive string) error {
 	return nil
 }
 
-func (b *builder) start(tag xml.StartElement) error {
-	switch {
-	case b.depth == 0 && b.hasRoot:
+func (c *checker) checkStart(tag xml.StartElement) error {
+	switch depth := len(c.open); {
+	case depth == 0 && c.hasRoot:
 		return errMalformed
-	case b.depth == 0 && strings.EqualFold(tag.Name.Local, "html"):
+	case depth == 0 && strings.EqualFold(tag.Name.Local, "html"):
 		return errHTML
-	case b.depth == maxDepth:
+	case depth == maxDepth:
 		return fmt.Errorf("the reply nests more than %d elements", maxDepth)
 	case len(tag.Attr) > maxAttributes:
 		return fmt.Errorf("the reply has an element with more than %d attributes", maxAttributes)
 	}
-	b.endText()
-	element := &xmlquery.Node{Type: xmlquery.ElementNode, Prefix: tag.Name.Space, Data: tag.Name.Local}
 	seen := make(map[xml.Name]bool, len(tag.Attr))
 	for _, attribute := range tag.Attr {
 		if seen[attribute.Name] {
 			return errMalformed
 		}
 		seen[attribute.Name] = true
-		element.Attr = append(element.Attr, xmlquery.Attr{Name: attribute.Name, Value: attribute.Value})
 	}
-	xmlquery.AddChild(b.open, element)
-	b.open, b.hasRoot = element, true
-	b.depth++
+	c.open, c.hasRoot = append(c.open, tag.Name), true
 	return nil
-}
-
-func (b *builder) endText() {
-	if len(b.text) > 0 {
-		xmlquery.AddChild(b.open, &xmlquery.Node{Type: xmlquery.TextNode, Data: string(b.text)})
-		b.text = b.text[:0]
-	}
 }
