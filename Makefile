@@ -10,7 +10,7 @@ ZSH_COMPLETIONS ?= $(PREFIX)/share/zsh/site-functions
 export CGO_ENABLED = 0
 export GOFLAGS += -trimpath
 
-.PHONY: build run test install dist lint race fuzz interop interop-packages soak bench
+.PHONY: build run test install dist lint api race fuzz interop interop-packages soak bench
 
 build:
 	$(GO) build -ldflags '-X main.version=$(VERSION)' -o bin/ubidir ./cmd/ubidir
@@ -35,10 +35,11 @@ dist: build
 # Needs a C compiler. The black-box tests build the binary with -race too.
 race: CGO_ENABLED = 1
 race:
-	$(GO) test -race ./server/... ./backend/... ./overlay ./overlay/internal/external
+	$(GO) test -race ./server/... ./backend/... ./overlay/...
 	$(GO) test -race ./test -run 'TestLimits|TestOverload|TestAudit|TestHealth'
 
-# Runs each fuzz target in turn. Go keeps a failing input in testdata/fuzz: commit it with the mend.
+# Runs each fuzz target in turn. Go keeps a failing input in testdata/fuzz: commit it with the fix.
+# FUZZTIME is a duration, or a number of inputs such as 20000x.
 FUZZTIME ?= 30s
 fuzz:
 	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | while IFS=': ' read -r file _ target; do \
@@ -49,12 +50,19 @@ fuzz:
 lint:
 	$(GOLANGCI_LINT) run ./...
 
+# Compares the exported Go API with that of the release. Needs git, and a clone that has that commit.
+API_RELEASE = c5e3b5a
+api:
+	@old=$$(mktemp -d) && trap 'rm -rf "$$old"' EXIT && \
+		git archive -o "$$old/release.tar" $(API_RELEASE) && tar -xf "$$old/release.tar" -C "$$old" && \
+		$(GO) run -C .ci/api . "$$old" '$(CURDIR)'
+
 # The first two swap a store's files, which would not take etcd along. The others load only the protocol layer.
 SINGLE_NODE_TESTS = TestKillDuringLargeWrites|TestDamagedStore|TestLimits|TestOverload
 
 # Needs the servers and clients that ubidir is compared with.
 interop:
-	$(GO) test -tags interop ./test/interop ./test/internal/... ./overlay/internal/expression ./overlay/internal/customerid
+	$(GO) test -tags interop ./test/interop ./test/internal/... ./overlay/internal/expression ./overlay/internal/customerid ./overlay/internal/rest
 	TEST_CLUSTER=1 $(GO) test ./test -skip '$(SINGLE_NODE_TESTS)'
 
 # Needs root and git: it installs the Debian package on this machine, and removes it again.

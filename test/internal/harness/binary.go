@@ -7,6 +7,7 @@ package harness
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -26,8 +27,13 @@ var built struct {
 	err  error
 }
 
-// Main runs the tests, then removes the binary that they built.
+// Main runs the tests, then removes the binary that they built. With -short it
+// runs none, since building the binary and starting servers takes minutes.
 func Main(m *testing.M) {
+	if flag.Parse(); testing.Short() {
+		fmt.Println("the black-box tests do not run with -short")
+		return
+	}
 	defer startSharedEtcd()()
 	m.Run()
 	if built.dir != "" {
