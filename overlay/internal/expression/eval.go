@@ -15,16 +15,17 @@ var errTooMuchWork = errors.New("the expression goes through too much text")
 
 // evaluation is the state of one Eval.
 type evaluation struct {
-	env   *Env
-	limit int // on the size of a value
-	work  int // what is left, in bytes and steps of regular expressions
+	env    *Env
+	limit  int // on the size of a value
+	origin Origin
+	work   int // what is left, in bytes and steps of regular expressions
 }
 
 func newEvaluation(env *Env, limit int) *evaluation {
 	if env == nil {
 		env = &Env{}
 	}
-	return &evaluation{env, limit, workFactor * min(max(limit, defaultResultBytes), math.MaxInt/workFactor)}
+	return &evaluation{env: env, limit: limit, work: workFactor * min(max(limit, defaultResultBytes), math.MaxInt/workFactor)}
 }
 
 func (e *evaluation) fits(size int) error {
@@ -54,6 +55,7 @@ func (e *evaluation) admit(v any) (any, error) {
 
 // write appends v as text, unless b would grow beyond the limit.
 func (e *evaluation) write(b *strings.Builder, v any) error {
+	e.origin.use(v)
 	text, err := toText(v)
 	if err != nil {
 		return err
@@ -69,13 +71,18 @@ func (e *evaluation) writeText(b *strings.Builder, text string) error {
 	return nil
 }
 
-// all evaluates nodes in order.
-func (e *evaluation) all(nodes []node) ([]any, error) {
+// all evaluates nodes in order. Where optional is set, a null among them is left
+// out of the result later, and so is not a missing value.
+func (e *evaluation) all(nodes []node, optional bool) ([]any, error) {
 	values := make([]any, len(nodes))
 	for i, n := range nodes {
-		var err error
-		if values[i], err = n.eval(e); err != nil {
+		before := e.origin
+		v, err := n.eval(e)
+		if err != nil {
 			return nil, err
+		}
+		if values[i] = v; v == nil && optional {
+			e.origin = before
 		}
 	}
 	return values, nil
@@ -93,7 +100,7 @@ func (c constant) eval(*evaluation) (any, error) { return c.value, nil }
 type conditional struct{ condition, then, otherwise node }
 
 func (c *conditional) eval(e *evaluation) (any, error) {
-	v, err := c.condition.eval(e)
+	v, err := e.test(c.condition)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +121,7 @@ type listLiteral struct {
 }
 
 func (l *listLiteral) eval(e *evaluation) (any, error) {
-	items, err := e.all(l.items)
+	items, err := e.all(l.items, true)
 	if err != nil {
 		return nil, err
 	}
@@ -137,7 +144,7 @@ func (l *listLiteral) eval(e *evaluation) (any, error) {
 type mapLiteral []node
 
 func (m mapLiteral) eval(e *evaluation) (any, error) {
-	pairs, err := e.all(m)
+	pairs, err := e.all(m, false)
 	if err != nil {
 		return nil, err
 	}
@@ -150,6 +157,7 @@ type index struct{ base, key node }
 func (x *index) eval(e *evaluation) (any, error) {
 	base, err := x.base.eval(e)
 	if base == nil || err != nil {
+		e.origin.gap = true
 		return nil, err
 	}
 	key, err := x.key.eval(e)
@@ -177,6 +185,7 @@ func (x *index) eval(e *evaluation) (any, error) {
 		}
 		return nil, err
 	}
+	e.origin.readProperty(base, key, v)
 	return e.admit(v)
 }
 
@@ -193,7 +202,7 @@ func (c *call) eval(e *evaluation) (any, error) {
 	if receiver == nil || err != nil {
 		return nil, err
 	}
-	values, err := e.all(c.arguments)
+	values, err := e.all(c.arguments, c.name == "values")
 	if err != nil {
 		return nil, err
 	}
@@ -201,5 +210,9 @@ func (c *call) eval(e *evaluation) (any, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s(): %w", c.name, err)
 	}
+	if _, isSetter := v.(NameID); !isSetter {
+		e.origin.use(receiver)
+	}
+	e.origin.gap = e.origin.gap || isBlank(v)
 	return e.admit(v)
 }

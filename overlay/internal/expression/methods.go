@@ -21,6 +21,7 @@ type method struct {
 var methods = map[string]method{
 	"value":           nameIDSetter("value"),
 	"format":          nameIDSetter("format"),
+	"nameFormat":      nameIDSetter("format"),
 	"nameQualifier":   nameIDSetter("nameQualifier"),
 	"spNameQualifier": nameIDSetter("spNameQualifier"),
 	"spProvidedID":    nameIDSetter("spProvidedID"),
@@ -122,6 +123,7 @@ func (in *invocation) room(size int) bool {
 }
 
 func (in *invocation) text(i int) string {
+	in.origin.use(in.arguments[i])
 	s, err := toText(in.arguments[i])
 	in.fail(err)
 	return s

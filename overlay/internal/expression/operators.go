@@ -14,7 +14,11 @@ type unary struct {
 }
 
 func (u *unary) eval(e *evaluation) (any, error) {
+	before := e.origin
 	v, err := u.operand.eval(e)
+	if u.operator != "-" {
+		e.origin = before
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -45,6 +49,15 @@ type binary struct {
 }
 
 func (b *binary) eval(e *evaluation) (any, error) {
+	before := e.origin
+	v, err := b.apply(e)
+	if _, isTest := v.(bool); isTest {
+		e.origin = before
+	}
+	return v, err
+}
+
+func (b *binary) apply(e *evaluation) (any, error) {
 	left, err := b.left.eval(e)
 	if err != nil {
 		return nil, err
@@ -78,6 +91,8 @@ func (b *binary) eval(e *evaluation) (any, error) {
 }
 
 func (e *evaluation) concatenate(left, right any) (any, error) {
+	e.origin.use(left)
+	e.origin.use(right)
 	a, b, err := both(toText, left, right)
 	if err == nil {
 		err = e.fits(len(a) + len(b))

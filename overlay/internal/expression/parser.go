@@ -1,6 +1,9 @@
 package expression
 
-import "slices"
+import (
+	"regexp"
+	"slices"
+)
 
 // parser is a recursive-descent parser with one token of lookahead.
 type parser struct {
@@ -120,6 +123,9 @@ func (p *parser) unary() node {
 		}
 		name, isConstant := constantText(key)
 		if v, ok := n.(variable); ok && isConstant {
+			if name == "handle" && (v == "username" || v == "nameID") {
+				p.fail(offset, "%s.handle %s", v, unsupported)
+			}
 			if p.uses.keys == nil {
 				p.uses.keys = map[string][]string{}
 			}
@@ -153,6 +159,8 @@ func (p *parser) call(receiver, key node, offset int) node {
 	switch {
 	case !isConstant:
 		p.fail(offset, "the name of a method must be constant")
+	case receiver == variable("server"):
+		p.fail(offset, "server.%s() %s", name, unsupported)
 	case !known:
 		p.fail(offset, "there is no method %q", name)
 	}
@@ -190,6 +198,12 @@ func (p *parser) items(read []node, closing string) []node {
 	return read
 }
 
+// unsupported ends the error for what the vendor documents but does not specify.
+const unsupported = "is not supported, because Ubisecure does not publish how it works"
+
+// prefixedFunction matches the start of a call such as re:replace(.
+var prefixedFunction = regexp.MustCompile(`^\w+:\w+\(`)
+
 func (p *parser) primary() node {
 	t := p.token
 	switch {
@@ -197,6 +211,9 @@ func (p *parser) primary() node {
 		p.next()
 		return constant{t.value}
 	case t.kind == nameToken:
+		if function := prefixedFunction.FindString(p.source[t.offset:]); function != "" {
+			p.fail(t.offset, "%s) %s", function, unsupported)
+		}
 		if p.next(); p.at("(") {
 			p.fail(t.offset, "there is no function %q; call a method on a value", t.text)
 		}

@@ -50,6 +50,15 @@ func (c *collector) add(v any) error {
 	return c.addText(text)
 }
 
+// result returns what was gathered, with its origin.
+func (c *collector) result() Result {
+	c.Origin = c.evaluation.origin
+	if id := c.NameID; id != nil && id.Value == c.evaluation.env.Subject.Value && !isBlank(id.Value) {
+		c.Origin.Personal = true
+	}
+	return c.Result
+}
+
 func (c *collector) addText(text string) error {
 	c.Values = append(c.Values, text)
 	return c.grow(len(text))

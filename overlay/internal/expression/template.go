@@ -57,12 +57,14 @@ type Result struct {
 	Values []string // all of a list, none for null, else one
 	NameID *NameID  // from nameID, or from a username that stands alone
 	Name   string   // from attribute.name(...)
+	Origin Origin
 }
 
 // Part is a piece of literal text or the text of one ${...}.
 type Part struct {
-	Text    string
-	Literal bool
+	Text       string
+	Literal    bool
+	Incomplete bool // a value that Text needs was missing
 }
 
 // Template is parsed text. It is immutable and safe for concurrent use.
@@ -132,7 +134,7 @@ func (t *Template) Eval(env *Env) (Result, error) {
 			if err := out.add(v); err != nil {
 				return Result{}, x.failed(err)
 			}
-			return out.Result, nil
+			return out.result(), nil
 		}
 		text.WriteString(t.literals[i])
 		switch v.(type) {
@@ -158,25 +160,27 @@ func (t *Template) Eval(env *Env) (Result, error) {
 			return Result{}, err
 		}
 	}
-	return out.Result, nil
+	return out.result(), nil
 }
 
 // Parts gives each literal and each ${...} as text, in turn, for callers that
 // must escape the latter. Null is "", and a NameID is its value.
 func (t *Template) Parts(env *Env) ([]Part, error) {
 	e := newEvaluation(env, t.resultBytes)
-	parts := append(make([]Part, 0, 2*len(t.expressions)+1), Part{t.literals[0], true})
+	parts := append(make([]Part, 0, 2*len(t.expressions)+1), Part{Text: t.literals[0], Literal: true})
 	size := len(t.literals[0])
 	for i, x := range t.expressions {
+		e.origin = Origin{}
 		v, err := x.eval(e)
 		if err != nil {
 			return nil, x.failed(err)
 		}
+		e.origin.use(v)
 		text, err := toText(v)
 		if err != nil {
 			return nil, x.failed(err)
 		}
-		parts = append(parts, Part{Text: text}, Part{t.literals[i+1], true})
+		parts = append(parts, Part{Text: text, Incomplete: e.origin.Incomplete()}, Part{Text: t.literals[i+1], Literal: true})
 		if size += len(text) + len(t.literals[i+1]); size > e.limit {
 			break
 		}

@@ -43,8 +43,9 @@ var variableCases = map[string]Result{
 	`${eidm['user:status']} ${sso.locale} ${sso.template} ${in}`:   values("active fi plain put"),
 	`${username.nameQualifier}/${username}/${nameID.value}`:        values("bank/s1/s1"),
 	`${nameID.value('x').value} ${nameID.value} ${username.value}`: values("x s1 s1"),
-	`${username}`:                 {NameID: &NameID{Value: "s1", NameQualifier: "bank"}},
-	`${nameID.value(user.none)} `: {NameID: &NameID{NameQualifier: "bank"}},
+	`${nameID.nameFormat('f')}`:                                    {NameID: &NameID{Value: "s1", Format: "f", NameQualifier: "bank"}},
+	`${username}`:                                                  {NameID: &NameID{Value: "s1", NameQualifier: "bank"}},
+	`${nameID.value(user.none)} `:                                  {NameID: &NameID{NameQualifier: "bank"}},
 	`${nameID.format('f').nameQualifier('').spNameQualifier('q').spProvidedID (user.uid).value(user.mail)}`: {
 		NameID: &NameID{"e@a.example", "f", "", "q", "eero"}},
 	`${attribute.name('m').values(user.mail, null).values(1)}`: {Name: "m", Values: []string{"e@a.example", "e@b.example", "1"}},
@@ -61,7 +62,8 @@ var variableCases = map[string]Result{
 
 func TestVariables(t *testing.T) {
 	for source, want := range variableCases {
-		if got, err := run(source, Limits{}, testEnv()); err != nil || !reflect.DeepEqual(got, want) {
+		got, err := run(source, Limits{}, testEnv())
+		if got.Origin = (Origin{}); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s = %+v, %v; want %+v", source, got, err, want)
 		}
 	}
@@ -74,8 +76,11 @@ func TestVariables(t *testing.T) {
 		`${attribute.name('a')}${attribute.name('b')}`:  "two attribute names",
 		`${attribute.name(user.none).values(user.uid)}`: "name is empty",
 		`${attribute.values(attribute.name('a'))}`:      "cannot be a value",
-		`${user}`:         "cannot be used as text",
-		`${user == user}`: "cannot be compared",
+		`${re:replace(user.uid, 'a', 'b')}`:             "re:replace() is not supported",
+		`${server.decrypt(user.uid)}`:                   "server.decrypt() is not supported",
+		`${username.handle}`:                            "username.handle is not supported",
+		`${user}`:                                       "cannot be used as text",
+		`${user == user}`:                               "cannot be compared",
 	} {
 		wantError(t, source, Limits{}, want)
 	}
@@ -114,7 +119,9 @@ func TestInspection(t *testing.T) {
 	check(template.Keys("eidm"), []string{"x", "y:z"})
 	parts, err := template.Parts(testEnv())
 	check(err, nil)
-	check(parts, []Part{{"a", true}, {"e@a.example", false}, {"", true}, {"", false}, {"${", true}, {"", false}, {"", true}})
+	check(parts, []Part{
+		{"a", true, false}, {"e@a.example", false, false}, {"", true, false}, {"", false, true}, {"${", true, false}, {"", false, true}, {"", true, false},
+	})
 	check([]bool{IsBuiltIn("sha1"), IsBuiltIn("user"), IsBuiltIn("in")}, []bool{true, true, false})
 
 	for source, wantDynamic := range map[string]bool{

@@ -64,6 +64,7 @@ type variable string
 
 func (v variable) eval(e *evaluation) (any, error) {
 	if text, ok := e.env.Inputs[string(v)]; ok && v != "method" {
+		e.origin.read(text)
 		return e.admit(text)
 	}
 	if value, ok := builtIn(e.env, string(v)); ok {
@@ -113,7 +114,7 @@ func (n *NameID) part(name string) *string {
 	switch name {
 	case "value":
 		return &n.Value
-	case "format":
+	case "format", "nameFormat":
 		return &n.Format
 	case "nameQualifier":
 		return &n.NameQualifier
@@ -157,6 +158,7 @@ func addAttributeValues(in *invocation, b attributeBuilder) any {
 }
 
 func (d digest) with(in *invocation, text string) digest {
+	in.origin.Hashed = true
 	if in.room(len(d.input) + len(text)) {
 		d.input += text
 	}

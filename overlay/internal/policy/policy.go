@@ -10,6 +10,7 @@ import (
 
 	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 )
 
 // A Source says where a Value comes from.
@@ -78,24 +79,12 @@ func (v *Value) MeantPrefix() string {
 	if v.Source != Expression || !hasColon {
 		return ""
 	}
-	written = strings.ToLower(strings.TrimSpace(written))
 	for _, prefix := range []string{"text", "user", "method", "eidm"} {
-		if withinOneSlip(written, prefix) {
+		if typo.Within(strings.TrimSpace(written), prefix, 1) {
 			return prefix + ":"
 		}
 	}
 	return ""
-}
-
-// withinOneSlip allows one letter more, less or wrong, or two that changed places.
-func withinOneSlip(a, b string) bool {
-	for a != "" && b != "" && a[0] == b[0] {
-		a, b = a[1:], b[1:]
-	}
-	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
-		a, b = a[:len(a)-1], b[:len(b)-1]
-	}
-	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
 }
 
 // Scopes returns the scopes among an item's ubiloginNameValue values.

@@ -13,7 +13,7 @@ import (
 )
 
 // ErrNoKey says that the values at hand name nobody, so no call should be made.
-var ErrNoKey = errors.New("the values for the service's URL are empty, or would change its path")
+var ErrNoKey = errors.New("the values for the service's URL are missing, or would change its path")
 
 // A Template is a service's URL with ${...} in its path or query. It is safe
 // for concurrent use.
@@ -63,7 +63,9 @@ func (t *Template) Endpoint() string { return t.endpoint }
 // Variables returns the top-level names that the template uses.
 func (t *Template) Variables() []string { return t.text.Variables() }
 
-// URL fills in the template. It returns ErrNoKey if every ${...} is empty, or
+// URL fills in the template. An empty query parameter tells the service that a
+// value is missing, but nothing else does. So it returns ErrNoKey if a missing value
+// is hidden in other text, and if every ${...} is empty. It does so too
 // if one would make a path segment empty, "." or "..": no escaping keeps a
 // server from reading those as another resource (RFC 3986, section 6.2.2).
 func (t *Template) URL(env *expression.Env) (string, error) {
@@ -73,13 +75,16 @@ func (t *Template) URL(env *expression.Env) (string, error) {
 	}
 	var filled string
 	var starts []int // where each value begins in filled
+	var gaps []int   // the same, for those that are missing
 	hasKey := false
 	for _, part := range parts {
 		if part.Literal {
 			filled += dropBlanks(part.Text)
 			continue
 		}
-		starts = append(starts, len(filled))
+		if starts = append(starts, len(filled)); part.Incomplete {
+			gaps = append(gaps, len(filled))
+		}
 		hasKey = hasKey || part.Text != ""
 		filled += escape(part.Text, "")
 	}
@@ -87,6 +92,11 @@ func (t *Template) URL(env *expression.Env) (string, error) {
 		return "", ErrNoKey
 	}
 	path, _, _ := strings.Cut(filled, "?")
+	for _, start := range gaps {
+		if start <= len(path) || filled[start-1] != '=' || start < len(filled) && filled[start] != '&' {
+			return "", ErrNoKey
+		}
+	}
 	for _, start := range starts {
 		if start <= len(path) && !namesResource(segmentAt(path, start)) {
 			return "", ErrNoKey

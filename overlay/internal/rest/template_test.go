@@ -66,7 +66,7 @@ func TestValuesStayValues(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		a, b := value.Draw(t, "a"), value.Draw(t, "b")
 		filled, err := fill("http://h/ö|/${a}/z?b=${b}&c=1", a, b)
-		if a == "" || a == "." || a == ".." {
+		if strings.TrimSpace(a) == "" || a == "." || a == ".." || b != "" && strings.TrimSpace(b) == "" {
 			if !errors.Is(err, ErrNoKey) {
 				t.Fatalf("got %q, %v", filled, err)
 			}
@@ -85,4 +85,12 @@ func TestValuesStayValues(t *testing.T) {
 			t.Fatalf("got %s", filled)
 		}
 	})
+}
+
+func TestMissingValueIsNotHiddenInOtherText(t *testing.T) {
+	for _, text := range []string{"http://h/?k=${a}:${b}", "http://h/?k=x${b}&a=${a}", "http://h/x${b}?a=${a}", "http://h/?a=${a}&k=${sha1.text(b)}"} {
+		if filled, err := fill(text, "1", ""); !errors.Is(err, ErrNoKey) {
+			t.Errorf("%s: got %q, %v", text, filled, err)
+		}
+	}
 }
