@@ -100,6 +100,9 @@ func TestSnapshotsAddUp(t *testing.T) {
 }
 
 func TestBulkSpills(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it writes enough to spill to disk, which takes seconds")
+	}
 	db := open(t, t.TempDir(), 1<<20)
 	random := rand.New(rand.NewPCG(1, 0))
 	giveUp := errors.New("give up")
