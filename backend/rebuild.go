@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/ubidir/ubidir/backend/internal/kv"
@@ -10,14 +11,9 @@ import (
 // adopt makes wanted the store's layout, at the start of a Bulk. A schema can
 // change which names are equal and which values are links, so every entry is
 // stored anew. That is slower than mending single indexes, and always right.
-func (tx *Tx) adopt(wanted *layout) error {
-	fresh := settings{Suffix: wanted.Suffix, Definition: wanted.Definition, SchemaModified: later(wanted.SchemaModified)}
-	start := func() {
-		tx.kv.Set(string(keySources), wanted.base.definition)
-		tx.setLayout(wanted.with(fresh))
-	}
+func (tx *Tx) adopt(ctx context.Context, wanted *layout) error {
 	if tx.kv.Get([]byte{setEntries}) == "" {
-		start()
+		tx.startLayout(wanted)
 		return nil
 	}
 	// Another node may have got here first.
@@ -30,20 +26,32 @@ func (tx *Tx) adopt(wanted *layout) error {
 	}
 	tx.store.log.Info("the schema or the indexes have changed; rebuilding the store")
 	return tx.store.db.View(func(txn *kv.Txn) error {
-		old := tx.store.begin(txn)
-		lastID := txn.Get([]byte{keyLastID})
-		tx.rebuilding = true
 		tx.kv.Clear()
-		tx.kv.Set(string(keyLastID), lastID) // so an id that a connection holds names nobody else
-		start()
-		for id := range old.Tree(old.Lookup(old.Suffix())) {
-			e := old.Whole(id)
-			if err := tx.copyEntry(e); err != nil {
-				return fmt.Errorf("the new schema does not fit the entry %q: %w; nothing was changed", e.DN, err)
-			}
-		}
-		return nil
+		return tx.rebuild(ctx, tx.store.begin(txn), wanted)
 	})
+}
+
+// startLayout stores wanted, without the names that were learned before it.
+func (tx *Tx) startLayout(wanted *layout) {
+	tx.kv.Set(string(keySources), wanted.base.definition)
+	tx.setLayout(wanted.with(settings{Suffix: wanted.Suffix, Definition: wanted.Definition, SchemaModified: later(wanted.SchemaModified)}))
+}
+
+// rebuild fills tx, which must be empty, with the entries of old in the wanted layout.
+func (tx *Tx) rebuild(ctx context.Context, old *Tx, wanted *layout) error {
+	tx.rebuilding = true
+	tx.kv.Set(string(keyLastID), old.kv.Get([]byte{keyLastID})) // so an id that a connection holds names nobody else
+	tx.startLayout(wanted)
+	for id := range old.Tree(old.Lookup(old.Suffix())) {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		e := old.Whole(id)
+		if err := tx.copyEntry(e); err != nil {
+			return fmt.Errorf("the new schema does not fit the entry %q: %w; nothing was changed", e.DN, err)
+		}
+	}
+	return nil
 }
 
 func (tx *Tx) copyEntry(e *schema.Entry) error {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"sync/atomic"
 
@@ -37,7 +38,8 @@ type Options struct {
 	// MustExist makes Open return ErrNoStore instead of creating one.
 	MustExist bool
 	// Tentative leaves the settings to the first Bulk that commits, so that a
-	// failed import changes nothing. Only Bulk may be used until then.
+	// failed import changes nothing. Until then View and Update follow the
+	// remembered settings; Preview gives a store that follows the new ones.
 	Tentative bool
 	// Cluster, if set, makes the store a node of one.
 	Cluster *Cluster
@@ -46,10 +48,11 @@ type Options struct {
 
 // A Store is an open directory store. It is safe for concurrent use.
 type Store struct {
-	db     *kv.DB
-	node   *cluster.Node // nil for a single node
-	folder *folder
-	log    *slog.Logger
+	db        *kv.DB
+	node      *cluster.Node // nil for a single node
+	folder    *folder
+	log       *slog.Logger
+	temporary string // the folder of a preview, which Close removes
 
 	layout  atomic.Pointer[layout] // the one used last
 	pending atomic.Pointer[layout] // what Options asked for, until it is stored
@@ -94,7 +97,11 @@ func (s *Store) Close() error {
 	if s.node != nil {
 		s.node.Close()
 	}
-	return errors.Join(s.db.Close(), s.folder.close())
+	err := errors.Join(s.db.Close(), s.folder.close())
+	if s.temporary != "" {
+		err = errors.Join(err, os.RemoveAll(s.temporary))
+	}
+	return err
 }
 
 // Schema returns the current schema and the suffix.
@@ -140,7 +147,7 @@ func (s *Store) Bulk(ctx context.Context, fn func(*Tx) error) error {
 		}
 		tx := &Tx{store: s, kv: txn}
 		return tx.write(func(tx *Tx) error {
-			if err := tx.adopt(wanted); err != nil {
+			if err := tx.adopt(ctx, wanted); err != nil {
 				return err
 			}
 			return fn(tx)
