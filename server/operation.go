@@ -97,7 +97,9 @@ func respond(op *operation) (r response) {
 	if op.conn.settle(op) {
 		return response{result: schema.Error{Code: gldap.ResultCanceled}}
 	}
-	r.result = op.result(r.err)
+	if r.result = op.result(r.err); r.err == nil {
+		r.result.Message = r.warning
+	}
 	return r
 }
 
@@ -220,5 +222,5 @@ func (op *operation) runWrite() response {
 		controls = appendReadEntry(controls, oidPreRead, result.Before)
 		controls = appendReadEntry(controls, oidPostRead, result.After)
 	}
-	return response{err: err, controls: controls}
+	return response{err: err, warning: result.Warning, controls: controls}
 }

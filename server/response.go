@@ -23,6 +23,7 @@ const (
 // A response is how an operation ends.
 type response struct {
 	err      error        // nil for success
+	warning  string       // the diagnostic message of a success
 	result   schema.Error // what the client is told; respond makes it from err
 	controls []byte       // encoded, one after another
 
