@@ -22,7 +22,7 @@ func newBackupCommand() *cobra.Command {
 		Short: "Write a consistent copy of a store or, with --url, of a running server",
 		Args:  oneBackupFile,
 	}
-	t := target.New(cmd.Flags(), local.Reading)
+	t := target.New(cmd.Flags(), local.Copying)
 	cmd.RunE = cli.Action(func(cmd *cobra.Command, s *settings.Settings) error {
 		name := cmd.Flags().Arg(0)
 		if name == "-" && terminal.Is(cmd.OutOrStdout()) {

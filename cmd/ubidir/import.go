@@ -51,6 +51,7 @@ for syntax errors, and then applied record by record.`,
 	}
 	flags := cmd.Flags()
 	c.Target = target.New(flags, local.Writing)
+	c.RegisterLogins(flags)
 	flags.BoolVar(&c.dryRun, "dry-run", false, "check the input and change nothing")
 	flags.BoolVar(&c.keepGoing, "continue", false, "report bad records and load the rest")
 	flags.Var(settings.Text(&c.encoding, "NAME", func(name string) error {
@@ -62,7 +63,7 @@ for syntax errors, and then applied record by record.`,
 }
 
 func (c *importCommand) importFiles(cmd *cobra.Command, s *settings.Settings) (err error) {
-	if err := c.CheckFlags(s); err != nil {
+	if err := c.CheckFlags(cmd, s); err != nil {
 		return err // before waiting for standard input
 	}
 	if c.input, err = input.Open(cmd.Flags().Args(), os.Stdin); err != nil {

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
@@ -16,14 +17,30 @@ import (
 )
 
 func newRestoreCommand() *cobra.Command {
-	data := local.DefaultData
+	data, url := local.DefaultData, ""
 	cmd := &cobra.Command{
 		Use:   "restore FILE",
 		Short: "Make a store from a backup, in an empty folder",
 		Args:  oneBackupFile,
-		RunE:  cli.Action(func(cmd *cobra.Command, _ *settings.Settings) error { return restore(cmd, data) }),
+		RunE: cli.Action(func(cmd *cobra.Command, s *settings.Settings) error {
+			if url != "" && s.Origin("url") >= s.Origin("data") { // any other command would work on that server
+				return cli.Usagef("%s names a running server, which cannot be restored into; name an empty folder with --data, and serve that", s.Source("url"))
+			}
+			if err := cli.Unused(cmd, s, "is for serving the store, and has no part in a restore", "etcd", "suffix", "schema", "names", "indexes"); err != nil {
+				return err
+			}
+			return restore(cmd, data)
+		}),
 	}
-	cmd.Flags().Var(settings.Folder(&data), "data", "folder of the new store")
+	flags := cmd.Flags()
+	flags.Var(settings.Folder(&data), "data", "folder of the new store")
+	// Other commands obey these, so restore must notice them in order to say that it does not.
+	for name, value := range map[string]pflag.Value{
+		"url": settings.Text(&url, "URL", nil), "etcd": settings.Text(new(string), "URLS", nil),
+		"suffix": settings.Text(new(string), "DN", nil), "schema": settings.FileNames(new([]string)),
+	} {
+		flags.VarPF(value, name, "", "").Hidden = true
+	}
 	return cmd
 }
 

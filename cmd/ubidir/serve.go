@@ -14,7 +14,7 @@ import (
 
 func newServeCommand() *cobra.Command {
 	c := &daemon.Daemon{
-		Listen: "127.0.0.1:1389", LogLevel: "info", LogFormat: "text", Version: buildVersion(),
+		Listen: []string{"127.0.0.1:1389"}, LogLevel: "info", LogFormat: "text", Version: buildVersion(),
 		Limits: server.DefaultLimits(), DrainTimeout: 30 * time.Second,
 	}
 	cmd := &cobra.Command{
@@ -31,8 +31,8 @@ neither, the first start generates one into a file in the data folder.`,
 	flags := cmd.Flags()
 	c.Register(flags, local.Serving)
 	c.RegisterLogins(flags)
-	flags.Var(settings.Address(&c.Listen), "listen", "address for LDAP and StartTLS, or none")
-	flags.Var(settings.Address(&c.ListenTLS), "listen-tls", "address for LDAPS")
+	flags.Var(settings.Addresses(&c.Listen), "listen", "address for LDAP and StartTLS, or none; repeat for several")
+	flags.Var(settings.Addresses(&c.ListenTLS), "listen-tls", "address for LDAPS; repeat for several")
 	flags.Var(settings.FileName(&c.CertFile), "tls-cert", "PEM certificate, followed by its chain")
 	flags.Var(settings.FileName(&c.KeyFile), "tls-key", "PEM private key of the certificate")
 	flags.BoolVar(&c.RequireTLS, "require-tls", false, "refuse passwords on connections without TLS")

@@ -20,6 +20,7 @@ func newShowCommand() *cobra.Command {
 		Args:  cli.Args(1, 1, "name one entry by its DN, in quotes if it has blanks"),
 	}
 	t := target.New(cmd.Flags(), local.Reading)
+	t.RegisterLogins(cmd.Flags())
 	cmd.RunE = t.Action(func(ctx context.Context, d target.Directory) error {
 		text, err := report.Entry(ctx, d, cmd.Flags().Arg(0))
 		if err == nil {

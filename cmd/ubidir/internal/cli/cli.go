@@ -8,8 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -48,12 +50,16 @@ func Usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 // the configuration file.
 func Action(run func(cmd *cobra.Command, s *settings.Settings) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, _ []string) error {
-		s, err := settings.Load(cmd.Flags(), SettingKeys(cmd.Root()), os.Getenv)
+		keys := SettingKeys(cmd.Root())
+		s, err := settings.Load(cmd.Flags(), keys, os.Getenv)
 		if err != nil {
 			return err
 		}
-		for _, place := range s.Ignored {
-			cmd.PrintErrf("ubidir: warning: %s is ignored; it counts only as a flag\n", terminal.Escape(place))
+		for _, warning := range s.Warnings {
+			Warn(cmd, warning)
+		}
+		if unknown := settings.UnknownVariables(os.Environ(), keys); unknown != nil {
+			Warn(cmd, "ignoring what is no setting of ubidir: "+strings.Join(unknown, ", "))
 		}
 		err = run(cmd, s)
 		if _, usage := errors.AsType[usageError](err); err == nil || usage {
@@ -61,6 +67,27 @@ func Action(run func(cmd *cobra.Command, s *settings.Settings) error) func(*cobr
 		}
 		return failure{err}
 	}
+}
+
+// Warn prints a warning about the settings, as JSON if the command's log is JSON.
+func Warn(cmd *cobra.Command, message string) {
+	if format := cmd.Flags().Lookup("log-format"); format != nil && format.Value.String() == "json" {
+		slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil)).Warn(message)
+		return
+	}
+	cmd.PrintErrln("ubidir: warning:", terminal.Escape(message))
+}
+
+// Unused refuses or warns of settings that can have no effect; see settings.Settings.Unused.
+func Unused(cmd *cobra.Command, s *settings.Settings, reason string, names ...string) error {
+	warning, err := s.Unused(reason, names...)
+	if err != nil {
+		return usageError{err}
+	}
+	if warning != "" {
+		Warn(cmd, warning)
+	}
+	return nil
 }
 
 // SettingKeys returns the flags of all commands, which share one file.

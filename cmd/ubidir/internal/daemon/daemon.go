@@ -3,6 +3,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -36,12 +37,13 @@ const (
 // A Daemon is the settings of serve, and the state of the server while it runs.
 type Daemon struct {
 	local.Flags
-	Listen, ListenTLS, HTTP, RootPasswordFile string
-	LogLevel, LogFormat, AuditLog, Version    string
-	CertFile, KeyFile                         string
-	RequireTLS, Demo                          bool
-	Limits                                    server.Limits
-	DrainTimeout                              time.Duration
+	Listen, ListenTLS                      []string
+	HTTP, RootPasswordFile                 string
+	LogLevel, LogFormat, AuditLog, Version string
+	CertFile, KeyFile                      string
+	RequireTLS, Demo                       bool
+	Limits                                 server.Limits
+	DrainTimeout                           time.Duration
 
 	log         *slog.Logger
 	certificate atomic.Pointer[tls.Certificate]
@@ -52,11 +54,11 @@ type Daemon struct {
 func (c *Daemon) checkFlags() error {
 	hasCertificate := c.CertFile != ""
 	switch {
-	case c.Listen == "" && c.ListenTLS == "":
+	case len(c.Listen) == 0 && len(c.ListenTLS) == 0:
 		return cli.Usagef("there is no address to listen on; set --listen or --listen-tls")
 	case hasCertificate != (c.KeyFile != ""):
 		return cli.Usagef("--tls-cert and --tls-key go together")
-	case c.ListenTLS != "" && !hasCertificate:
+	case len(c.ListenTLS) > 0 && !hasCertificate:
 		return cli.Usagef("--listen-tls needs --tls-cert and --tls-key")
 	case c.RequireTLS && !hasCertificate:
 		return cli.Usagef("--require-tls needs --tls-cert and --tls-key")
@@ -124,11 +126,12 @@ func (c *Daemon) Run(cmd *cobra.Command, s *settings.Settings) (err error) {
 	}
 
 	c.Options.Logger, c.Options.RootPassword = c.log, password
-	d, err := c.Open(ctx, s, func() (err error) {
+	d, err := c.Open(ctx, cmd, s, func() (err error) {
 		if password == "" { // the store's lock keeps two first starts apart
 			passwordFile = filepath.Join(c.Data, rootPasswordName)
 			c.Options.RootPassword, err = files.EnsurePassword(passwordFile)
 		}
+		c.RootPasswordSource = cmp.Or(passwordFile, settings.Variable("root-password"))
 		return err
 	})
 	if err != nil {
@@ -142,7 +145,7 @@ func (c *Daemon) Run(cmd *cobra.Command, s *settings.Settings) (err error) {
 		endpoints: c.endpoints, suffix: d.Suffix(), rootDN: d.RootDN(),
 		rootPasswordFile: passwordFile, rootFileBinds: bindsAsItIs(passwordFile, c.Options.RootPassword),
 	}
-	if c.RequireTLS || c.Listen == "" {
+	if c.RequireTLS || len(c.Listen) == 0 {
 		hello.certificate, hello.certFile = c.certificate.Load().Leaf, c.CertFile
 	}
 	if err := c.populate(ctx, d.Directory, &hello); err != nil {

@@ -3,6 +3,8 @@ package daemon
 import (
 	"fmt"
 	"net"
+	"slices"
+	"strings"
 )
 
 // An endpoint is an open port.
@@ -30,17 +32,19 @@ func (c *Daemon) openPorts() error {
 	if c.endpoints != nil {
 		return nil
 	}
-	for _, port := range []struct{ scheme, flag, address string }{
-		{"ldap", "--listen", c.Listen}, {"ldaps", "--listen-tls", c.ListenTLS},
-	} {
-		if port.address == "" {
-			continue
-		}
-		listener, err := net.Listen("tcp", port.address)
+	if err := c.listen("ldap", "--listen", c.Listen); err != nil {
+		return err
+	}
+	return c.listen("ldaps", "--listen-tls", c.ListenTLS)
+}
+
+func (c *Daemon) listen(scheme, flag string, addresses []string) error {
+	for _, address := range addresses {
+		listener, err := net.Listen(network(address, addresses), address)
 		if err != nil {
-			return fmt.Errorf("%w; %s names another address", err, port.flag)
+			return fmt.Errorf("%w; %s names another address", err, flag)
 		}
-		e := endpoint{listener, port.scheme}
+		e := endpoint{listener, scheme}
 		if c.exposesPasswords(e.scheme, e.address().IP) {
 			c.log.Warn("listening beyond loopback without TLS in force: passwords can cross the network in clear text; "+
 				"set --tls-cert, --tls-key and --require-tls", "address", e.Addr().String())
@@ -48,6 +52,20 @@ func (c *Daemon) openPorts() error {
 		c.endpoints = append(c.endpoints, e)
 	}
 	return nil
+}
+
+// network lets 0.0.0.0:389 and [::]:389 go together. Go would make each of them
+// take both IPv4 and IPv6, as it should when the port is named only once.
+func network(address string, all []string) string {
+	host, port, _ := net.SplitHostPort(address)
+	ip := net.ParseIP(host)
+	switch {
+	case ip == nil || !slices.ContainsFunc(all, func(other string) bool { return other != address && strings.HasSuffix(other, ":"+port) }):
+		return "tcp"
+	case ip.To4() != nil:
+		return "tcp4"
+	}
+	return "tcp6"
 }
 
 func (c *Daemon) closePorts() {

@@ -21,3 +21,12 @@ func TestWarningAboutClearText(t *testing.T) {
 		}
 	}
 }
+
+func TestWildcardsShareAPort(t *testing.T) {
+	all := []string{"0.0.0.0:389", "[::]:389", "0.0.0.0:1389", "localhost:389"}
+	for i, want := range []string{"tcp4", "tcp6", "tcp", "tcp"} {
+		if got := network(all[i], all); got != want {
+			t.Errorf("%s: got %s, want %s", all[i], got, want)
+		}
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/ubidir/ubidir/backend"
@@ -64,21 +65,21 @@ func parseEndpoints(text string) (endpoints []string, secure bool, err error) {
 	return endpoints, secure, nil
 }
 
-// load returns nil for a single node.
-func (f *clusterFlags) load(s *settings.Settings) (*backend.Cluster, error) {
+// load returns nil if the command is not to join a cluster.
+func (f *clusterFlags) load(cmd *cobra.Command, s *settings.Settings, use Use) (*backend.Cluster, error) {
 	endpoints, secure, err := parseEndpoints(f.urls)
 	if err != nil {
 		return nil, err
 	}
-	if endpoints == nil {
-		for _, name := range []string{"etcd-prefix", "etcd-user", "etcd-password-file", "etcd-ca-file", "etcd-cert", "etcd-key", "strict-reads", "max-staleness"} {
-			if s.Origin(name) == settings.CommandLine {
-				return nil, cli.Usagef("--%s needs --etcd", name)
-			}
-		}
-		return nil, nil
+	details := []string{"etcd-prefix", "etcd-user", "etcd-password-file", "etcd-ca-file", "etcd-cert", "etcd-key", "strict-reads", "max-staleness"}
+	switch {
+	case endpoints == nil:
+		return nil, cli.Unused(cmd, s, "needs --etcd", details...)
+	case use.onlyReads() && s.Origin("etcd") != settings.CommandLine: // a node's folder must stay readable when etcd is gone
+		return nil, cli.Unused(cmd, s, "needs --etcd as a flag in a command that only reads", append(details, "etcd")...)
 	}
 	c := &backend.Cluster{Endpoints: endpoints, Prefix: f.prefix, Username: f.user, StrictReads: f.strictReads, MaxStaleness: f.maxStaleness}
+	c.Serves = use == Serving
 	if c.Password, _, err = s.Password("etcd-password", f.passwordFile); err != nil {
 		return nil, err
 	}

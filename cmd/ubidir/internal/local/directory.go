@@ -3,9 +3,14 @@ package local
 import (
 	"context"
 	"io"
+	"os/signal"
 	"slices"
+	"syscall"
+
+	"github.com/spf13/cobra"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/cmd/ubidir/internal/cli"
 	"github.com/ubidir/ubidir/ldif"
 	"github.com/ubidir/ubidir/overlay"
 	"github.com/ubidir/ubidir/schema"
@@ -24,10 +29,32 @@ func (d *Directory) Close() error {
 	return d.Store.Close()
 }
 
-// Schema returns the schema in force.
+// followSettings deals with schema files, names or indexes that differ from those
+// that the store remembers, for a command that must not rebuild it as serve would.
+func (d *Directory) followSettings(ctx context.Context, cmd *cobra.Command) error {
+	const differ = "the schema files, names or indexes differ from those that the store remembers"
+	switch {
+	case !d.Store.Pending():
+	case d.flags.use == Copying:
+		cli.Warn(cmd, differ+"; the backup holds the remembered ones")
+	case d.flags.use == Reading:
+		cli.Warn(cmd, differ+"; answering from a temporary copy that is rebuilt with them")
+		signal.Ignore(syscall.SIGPIPE) // it would end the process before the copy is removed
+		preview, err := d.Store.Preview(ctx)
+		if err != nil {
+			return err
+		}
+		original := d.Store
+		d.Store = preview
+		return original.Close()
+	}
+	return nil
+}
+
+// Schema returns the schema of the settings, even before an import has stored them.
 func (d *Directory) Schema() (*schema.Schema, error) {
-	s, _ := d.Directory.Schema()
-	return s, nil
+	s, _, err := d.Store.Schema()
+	return s, err
 }
 
 // Search returns the matching entries.

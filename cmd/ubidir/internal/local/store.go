@@ -6,8 +6,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"slices"
 	"time"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/ubidir/ubidir/backend"
@@ -28,17 +31,23 @@ type Use uint8
 const (
 	Serving  Use = iota // create it if need be, and remember the settings
 	Writing             // the same, but remember them only with a write
-	Changing            // as Writing, but it must exist
-	Reading             // change nothing
+	Changing            // remember the settings, but the store must exist
+	Reading             // follow the settings, and change nothing
+	Copying             // take the store as it is, and change nothing
 )
+
+func (u Use) onlyReads() bool { return u == Reading || u == Copying }
 
 // Flags are the settings of a command that opens a store.
 type Flags struct {
 	Data, Suffix string
 	Options      overlay.Options // the command may set what no flag does
 	NoBaseTree   bool
+	// RootPasswordSource is the file or the variable that gave Options.RootPassword.
+	RootPasswordSource string
 
 	use         Use
+	names       []string // of the flags
 	schemaFiles []string
 	cacheBytes  int
 	cluster     clusterFlags
@@ -47,7 +56,9 @@ type Flags struct {
 }
 
 // Register adds the flags that matter for the use.
-func (f *Flags) Register(flags *pflag.FlagSet, use Use) {
+func (f *Flags) Register(all *pflag.FlagSet, use Use) {
+	flags := pflag.NewFlagSet("store", pflag.ContinueOnError)
+	defer f.add(all, flags)
 	f.use, f.Data, f.Options.DNBytes, f.Options.DNDepth = use, DefaultData, schema.MaxDNBytes, schema.MaxRDNs
 	if use == Serving {
 		f.cluster.registerReads(flags)
@@ -67,7 +78,9 @@ func (f *Flags) Register(flags *pflag.FlagSet, use Use) {
 }
 
 // RegisterLogins adds the flags of a command that evaluates logins or their rules.
-func (f *Flags) RegisterLogins(flags *pflag.FlagSet) {
+func (f *Flags) RegisterLogins(all *pflag.FlagSet) {
+	flags := pflag.NewFlagSet("logins", pflag.ContinueOnError)
+	defer f.add(all, flags)
 	o := &f.Options.Login
 	o.Timeout, o.ReplyBytes = 5*time.Second, 1<<20
 	o.ExpressionBytes, o.ExpressionDepth, o.ExpressionResultBytes = 8<<10, 64, 1<<20
@@ -80,13 +93,23 @@ func (f *Flags) RegisterLogins(flags *pflag.FlagSet) {
 	flags.Var(settings.Size(&o.ExpressionResultBytes), "max-expression-result-size", "largest result of an expression")
 }
 
+func (f *Flags) add(all, flags *pflag.FlagSet) {
+	flags.VisitAll(func(flag *pflag.Flag) { f.names = append(f.names, flag.Name) })
+	all.AddFlagSet(flags)
+}
+
+// Names lists the flags that have been registered, and the sections that go with them.
+func (f *Flags) Names() []string {
+	return slices.Concat(f.names, []string{"names", "indexes", "access"})
+}
+
 // IsNode reports whether the settings name a cluster.
 func (f *Flags) IsNode() bool { return f.cluster.urls != "" }
 
 // Open opens the directory. It reads the files that the settings name first, so
 // that a bad one leaves no new store behind. If locked is not nil, it runs once
 // the store is this process's alone, and may still change f.Options.
-func (f *Flags) Open(ctx context.Context, s *settings.Settings, locked func() error) (d *Directory, err error) {
+func (f *Flags) Open(ctx context.Context, cmd *cobra.Command, s *settings.Settings, locked func() error) (d *Directory, err error) {
 	if err := f.authorizer.read(); err != nil {
 		return nil, err
 	}
@@ -96,10 +119,10 @@ func (f *Flags) Open(ctx context.Context, s *settings.Settings, locked func() er
 		}
 	}
 	d = &Directory{flags: f}
-	if d.Store, err = f.openStore(ctx, s); err != nil {
+	if d.Store, err = f.openStore(ctx, cmd, s); err != nil {
 		return nil, err
 	}
-	if locked != nil {
+	if err = d.followSettings(ctx, cmd); err == nil && locked != nil {
 		err = locked()
 	}
 	if err == nil {
@@ -114,27 +137,27 @@ func (f *Flags) Open(ctx context.Context, s *settings.Settings, locked func() er
 	return d, nil
 }
 
-func (f *Flags) openStore(ctx context.Context, s *settings.Settings) (*backend.Store, error) {
+func (f *Flags) openStore(ctx context.Context, cmd *cobra.Command, s *settings.Settings) (*backend.Store, error) {
 	if f.Options.DNBytes > schema.MaxDNBytes || f.Options.DNDepth > schema.MaxRDNs {
 		return nil, cli.Usagef("--max-dn-size can be at most %d, and --max-dn-depth at most %d", schema.MaxDNBytes, schema.MaxRDNs)
 	}
 	var sources []schema.Source
+	byBaseName := map[string]string{}
 	for _, name := range f.schemaFiles {
+		base := filepath.Base(name)
+		if other, ok := byBaseName[base]; ok && filepath.Clean(other) != filepath.Clean(name) {
+			cli.Warn(cmd, fmt.Sprintf("%s replaces %s, because the store knows a schema file by its base name; rename one to load both", name, other))
+		}
+		byBaseName[base] = name
 		text, err := files.ReadText(name)
 		if err != nil {
 			return nil, err
 		}
 		sources = append(sources, schema.Source{Name: name, Text: text})
 	}
-	cluster, err := f.cluster.load(s)
+	cluster, err := f.cluster.load(cmd, s, f.use)
 	if err != nil {
 		return nil, err
-	}
-	if f.use == Reading && s.Origin("etcd") != settings.CommandLine {
-		cluster = nil // a node's folder must stay readable when etcd is gone
-	}
-	if cluster != nil {
-		cluster.Serves = f.use == Serving
 	}
 	store, err := backend.Open(ctx, backend.Options{
 		Cluster:    cluster,
@@ -144,8 +167,8 @@ func (f *Flags) openStore(ctx context.Context, s *settings.Settings) (*backend.S
 		Names:      s.Names,
 		Indexes:    s.Indexes,
 		CacheBytes: int64(f.cacheBytes),
-		MustExist:  cluster == nil && (f.use == Reading || f.use == Changing),
-		Tentative:  f.use != Serving,
+		MustExist:  cluster == nil && (f.use.onlyReads() || f.use == Changing),
+		Tentative:  f.use.onlyReads() || f.use == Writing,
 		Logger:     f.Options.Logger,
 	})
 	switch {
@@ -176,15 +199,24 @@ func (f *Flags) openDirectory(store *backend.Store, s *settings.Settings) (*over
 	if err == nil {
 		return d, nil
 	}
-	// Only the directory can judge a rule, and only the settings know its line:
-	// find the first rule without which all is well.
-	for n := len(s.Access) - 1; n >= 0; n-- {
-		o.Access = o.Access[:n]
+	// Only the directory can judge a setting, and only the settings know where it
+	// came from. So take them away one by one, until all is well.
+	for {
+		var place string
+		switch n := len(o.Access); {
+		case n > 0:
+			o.Access, place = o.Access[:n-1], s.Access[n-1].Place
+		case o.RootPassword != "":
+			o.RootPassword, place = "", f.RootPasswordSource
+		case o.RootDN != "":
+			o.RootDN, place = "", s.Source("root-dn")
+		default:
+			return nil, err
+		}
 		_, without := overlay.New(store, o)
 		if without == nil {
-			return nil, cli.Usagef("%s: %w", s.Access[n].Place, err)
+			return nil, cli.Usagef("%s: %w", place, err)
 		}
 		err = without
 	}
-	return nil, err
 }

@@ -70,8 +70,8 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 	part(&f.Subject.NameQualifier, "name-qualifier", "TEXT", "the subject's name qualifier (default the method's entity ID, else its cn)", nil)
 	part(&f.Subject.SPNameQualifier, "sp-name-qualifier", "TEXT", "the subject's SP name qualifier", nil)
 	part(&f.Subject.SPProvidedID, "sp-provided-id", "TEXT", "the subject's SP-provided ID", nil)
-	part(new(string), "attr", "NAME=VALUE", "attribute from the method; repeat for several, or for several values", f.addAttribute)
-	part(new(string), "scope", "NAME", "OAuth scope; repeat for several", func(text string) error {
+	part(new(string), "attr", "NAME=VALUE...", "attribute from the method; repeat for several, or for several values", f.addAttribute)
+	part(new(string), "scope", "NAME...", "OAuth scope; repeat for several", func(text string) error {
 		f.Scopes = append(f.Scopes, strings.Fields(text)...) // RFC 6749, 3.3
 		return nil
 	})

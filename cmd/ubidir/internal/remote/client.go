@@ -33,6 +33,7 @@ type Options struct {
 // A Client is a bound connection.
 type Client struct {
 	conn      *ldap.Conn
+	replies   *recorder
 	release   func() bool
 	suffix    string
 	subschema string
@@ -82,20 +83,21 @@ func (c *Client) setUp(socket net.Conn, secure bool, o Options) error {
 	}
 	config := o.TLS.Clone()
 	config.ServerName = o.URL.Hostname()
-	if secure {
+	if o.StartTLS && !secure {
+		if err := requestTLS(socket); err != nil {
+			return tlsError(err)
+		}
+	}
+	if secure = secure || o.StartTLS; secure {
 		encrypted := tls.Client(socket, config)
 		if err := encrypted.Handshake(); err != nil {
 			return tlsError(err)
 		}
 		socket = encrypted
 	}
-	c.conn = ldap.NewConn(socket, secure)
+	c.replies = &recorder{Conn: socket}
+	c.conn = ldap.NewConn(c.replies, secure)
 	c.conn.Start()
-	if o.StartTLS && !secure {
-		if err := c.conn.StartTLS(config); err != nil {
-			return tlsError(plain(err))
-		}
-	}
 
 	dse, err := c.read("", "namingContexts", "subschemaSubentry")
 	if err != nil {

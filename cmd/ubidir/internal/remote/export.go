@@ -12,7 +12,11 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
-const pageSize = 500
+const (
+	pageSize      = 500
+	subentriesOID = "1.3.6.1.4.1.4203.1.10.1"
+	berTrue       = "\x01\x01\xff"
+)
 
 // Export writes the same LDIF as an export of the store would.
 func (c *Client) Export(ctx context.Context, w io.Writer) error {
@@ -25,23 +29,26 @@ func (c *Client) Export(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	defer entries.close()
-	err = c.searchAll(storedAttributes(s), func(e *ldap.Entry) error {
+	keep := func(e *ldap.Entry) error {
 		dn, err := s.ParseDN(e.DN)
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.DN, err)
 		}
 		return entries.add(treeOrder(dn), e.DN, stored(s, e))
-	})
-	if err != nil {
-		return err
+	}
+	// A search returns either the subentries or the other entries (RFC 3672).
+	for _, controls := range [][]ldap.Control{nil, {ldap.NewControlString(subentriesOID, true, berTrue)}} {
+		if err := c.searchAll(storedAttributes(s), controls, keep); err != nil {
+			return err
+		}
 	}
 	return entries.writeTo(ctx, w)
 }
 
-func (c *Client) searchAll(attributes []string, visit func(*ldap.Entry) error) error {
+func (c *Client) searchAll(attributes []string, controls []ldap.Control, visit func(*ldap.Entry) error) error {
 	page := ldap.NewControlPaging(pageSize)
 	request := &ldap.SearchRequest{BaseDN: c.suffix, Scope: ldap.ScopeWholeSubtree, Filter: "(objectClass=*)",
-		Attributes: attributes, Controls: []ldap.Control{page}}
+		Attributes: attributes, Controls: append(controls, page)}
 	for {
 		result, err := c.conn.Search(request)
 		if ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchObject) && len(page.Cookie) == 0 && c.asRoot {
@@ -76,10 +83,7 @@ func storedAttributes(s *schema.Schema) []string {
 
 // stored drops the members that a groupOfURLs computes, and sorts DN values.
 func stored(s *schema.Schema, e *ldap.Entry) []schema.RawAttribute {
-	dynamic := slices.ContainsFunc(e.GetEqualFoldAttributeValues("objectClass"), func(name string) bool {
-		class := s.ObjectClass(name)
-		return class != nil && class.Is(s.ObjectClass("groupOfURLs"))
-	})
+	dynamic := hasClass(s, e.GetEqualFoldAttributeValues("objectClass"), "groupOfURLs")
 	attributes := make([]schema.RawAttribute, 0, len(e.Attributes))
 	for _, a := range e.Attributes {
 		if dynamic && strings.EqualFold(a.Name, "member") {
@@ -91,6 +95,13 @@ func stored(s *schema.Schema, e *ldap.Entry) []schema.RawAttribute {
 		attributes = append(attributes, schema.RawAttribute{Name: a.Name, Values: a.Values})
 	}
 	return attributes
+}
+
+func hasClass(s *schema.Schema, classes []string, wanted string) bool {
+	return slices.ContainsFunc(classes, func(name string) bool {
+		class := s.ObjectClass(strings.TrimSpace(name))
+		return class != nil && class.Is(s.ObjectClass(wanted))
+	})
 }
 
 // treeOrder returns a key that sorts an entry before its subtree, and siblings

@@ -15,22 +15,18 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
-const (
-	relaxRulesOID       = "1.3.6.1.4.1.4203.666.5.12"
-	permissiveModifyOID = "1.2.840.113556.1.4.1413"
-)
-
 // ErrNoAnswer marks the write during which the connection was lost.
 var ErrNoAnswer = errors.New("the server did not answer, so this record may or may not be applied")
 
 // Import applies records one by one, and returns how many the server took. Of the
-// options it follows Continue and Reject; the rest are for a store.
+// options it follows Continue, Warn and Reject; the rest are for a store.
 func (c *Client) Import(_ context.Context, records iter.Seq2[*overlay.ImportRecord, error], o overlay.ImportOptions) (int, error) {
 	s, err := c.Schema()
 	if err != nil {
 		return 0, err
 	}
-	im := &importer{schema: s, write: c.write}
+	w := &writer{Client: c, options: o, warned: map[string]bool{}}
+	im := &importer{schema: s, write: w.write}
 	if o.Continue {
 		im.reject = o.Reject
 	}
@@ -42,7 +38,7 @@ func (c *Client) Import(_ context.Context, records iter.Seq2[*overlay.ImportReco
 // changes to that entry, until the parent comes.
 type importer struct {
 	schema  *schema.Schema
-	write   func(*schema.Change) error
+	write   func(overlay.Position, *schema.Change) error
 	reject  func(overlay.Position, error)
 	applied int
 
@@ -76,7 +72,7 @@ func (im *importer) apply(s step) error {
 		im.waiting[parent] = append(im.waiting[parent], s)
 		return nil
 	}
-	err := im.write(&s.Change)
+	err := im.write(position(s), &s.Change)
 	refusal, refused := errors.AsType[*schema.Error](err)
 	switch {
 	case err != nil && !refused:
@@ -168,40 +164,3 @@ func (im *importer) refuse(s step, err error) error {
 }
 
 func position(s step) overlay.Position { return overlay.Position{File: s.File, Line: s.Line, DN: s.DN} }
-
-// write sends one change. Relax Rules lets a dump keep its entryUUID and
-// timestamps; it is not critical, so that accounts other than root can import.
-func (c *Client) write(change *schema.Change) error {
-	controls := []ldap.Control{ldap.NewControlString(relaxRulesOID, false, "")}
-	switch change.Kind {
-	case schema.Add:
-		request := ldap.NewAddRequest(change.DN, controls)
-		for _, a := range change.Attributes {
-			request.Attribute(a.Name, a.Values)
-		}
-		return plain(c.conn.Add(request))
-	case schema.Modify:
-		if change.Permissive {
-			controls = append(controls, ldap.NewControlString(permissiveModifyOID, true, ""))
-		}
-		request := ldap.NewModifyRequest(change.DN, controls)
-		for _, m := range change.Modifications {
-			request.Changes = append(request.Changes,
-				ldap.Change{Operation: uint(m.Op), Modification: ldap.PartialAttribute{Type: m.Name, Vals: m.Values}})
-		}
-		return plain(c.conn.Modify(request))
-	case schema.Delete:
-		if change.Subtree {
-			controls = append(controls, ldap.NewControlString(ldap.ControlTypeSubtreeDelete, true, ""))
-		}
-		return plain(c.conn.Del(ldap.NewDelRequest(change.DN, controls)))
-	}
-	var superior string
-	if change.NewSuperior != nil {
-		// go-ldap would leave an empty one out, and so rename in place.
-		if superior = *change.NewSuperior; superior == "" {
-			return schema.Errorf(ldap.LDAPResultUnwillingToPerform, "newsuperior is empty, and an entry cannot move out of the suffix")
-		}
-	}
-	return plain(c.conn.ModifyDN(ldap.NewModifyDNWithControlsRequest(change.DN, change.NewRDN, change.DeleteOldRDN, superior, controls)))
-}

@@ -39,7 +39,7 @@ func TestRecordsWaitForTheirParent(t *testing.T) {
 	im := &importer{
 		schema: newSchema(t, schema.Options{}),
 		reject: func(at overlay.Position, _ error) { rejected = append(rejected, at.Line) },
-		write: func(c *schema.Change) error {
+		write: func(_ overlay.Position, c *schema.Change) error {
 			dn := strings.ReplaceAll(strings.ToLower(c.DN), " ", "")
 			_, parent, _ := strings.Cut(dn, ",")
 			if !exists[parent] || c.Kind != schema.Add && !exists[dn] {

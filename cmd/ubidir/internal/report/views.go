@@ -51,7 +51,7 @@ func (r *report) group(e *schema.Entry) {
 	r.list("Dynamic rules", r.values(e, "ubiloginMemberURL", "memberURL"))
 	r.list("Conditions", r.values(e, "ubiloginCondition"))
 	r.section("Member of", r.paths(e))
-	r.list("Allowed applications", r.names(e, "ubidirAllowedApplication"))
+	r.allowedApplications(e)
 	r.list("Allowed methods", r.methods(e))
 	r.list("Policies", r.names(e, "ubidirPolicy"))
 }
@@ -62,7 +62,7 @@ func (r *report) user(e *schema.Entry) {
 	r.field("Mail", r.values(e, "mail")...)
 	r.field("Status", r.values(e, "ubidirAccountStatus")...)
 	r.section("Groups", r.paths(e))
-	r.list("Allowed applications", r.names(e, "ubidirAllowedApplication"))
+	r.allowedApplications(e)
 	r.list("Allowed methods", r.methods(e))
 	var links []item
 	for _, link := range r.naming("ubiloginUserDN", e.DN, "objectClass", "ubidirNameIDValue", "ubidirNameQualifier") {
@@ -76,6 +76,18 @@ func (r *report) user(e *schema.Entry) {
 		links = append(links, item{title, []string{r.short(link.DN)}})
 	}
 	r.section("Federation links", links)
+}
+
+// allowedApplications has no rule of its own, so that it always agrees with a login.
+func (r *report) allowedApplications(e *schema.Entry) {
+	r.list("Allowed applications", r.names(e, "ubidirAllowedApplication"))
+}
+
+// anyAllowedApplications is for the kinds of entry that seldom have any.
+func (r *report) anyAllowedApplications(e *schema.Entry) {
+	if len(r.values(e, "ubidirAllowedApplication")) > 0 {
+		r.allowedApplications(e)
+	}
 }
 
 // paths returns each group that e is in, with a shortest way to it.
@@ -184,6 +196,7 @@ func (r *report) application(e *schema.Entry) {
 		}
 	}
 	r.list("Allowed to", r.names(e, "ubiloginAllowAccess"))
+	r.anyAllowedApplications(e)
 	r.list("Allowed methods", r.methods(e))
 	r.section("Member of", r.paths(e))
 }
@@ -197,5 +210,6 @@ func (r *report) other(e *schema.Entry) {
 		children = append(children, r.short(child.DN))
 	}
 	r.list("Children", children)
+	r.anyAllowedApplications(e)
 	r.section("Member of", r.paths(e))
 }

@@ -80,14 +80,12 @@ func invisibleCause(text string) string {
 }
 
 func (c *configFile) setting(key, value *yaml.Node) error {
-	switch name := key.Value; {
-	case name == "names":
-		return c.names(value)
-	case name == "indexes":
-		return c.indexes(value)
-	case name == "access":
-		return c.access(value)
-	case !slices.Contains(c.keys, name):
+	sections := map[string]func(*yaml.Node) error{"names": c.names, "indexes": c.indexes, "access": c.access}
+	if read, ok := sections[key.Value]; ok {
+		c.settings.note(key.Value, File, c.place(key)+": "+key.Value)
+		return read(value)
+	}
+	if !slices.Contains(c.keys, key.Value) {
 		return c.unknownKey(key)
 	}
 	f := c.flags.Lookup(key.Value)
@@ -95,18 +93,23 @@ func (c *configFile) setting(key, value *yaml.Node) error {
 		return nil
 	}
 	if isCommandLineOnly(f) {
-		c.settings.Ignored = append(c.settings.Ignored, c.place(key)+": "+f.Name)
+		c.settings.ignoreOutsideFlags(c.place(key) + ": " + f.Name)
 		return nil
 	}
-	c.settings.origins[f.Name] = File
+	c.settings.note(f.Name, File, c.place(key)+": "+f.Name)
 	values := []*yaml.Node{value}
 	if isList(f) {
-		values = items(value)
+		if values = items(value); len(values) == 0 && f.Value.Type() != kindFiles {
+			return c.errorf(value, "%s: the list is empty; write none for no address", f.Name)
+		}
 	}
 	for _, n := range values {
 		text, err := c.scalar(f.Name, n)
 		if err != nil {
 			return err
+		}
+		if text == "none" && len(values) > 1 && !isPath(f) {
+			return c.errorf(n, "%s: none cannot go with an address", f.Name)
 		}
 		if isPath(f) && text != "-" && !filepath.IsAbs(text) {
 			text = filepath.Join(filepath.Dir(c.path), text)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -34,9 +35,11 @@ type Settings struct {
 	Names   map[string]string
 	Indexes map[string][]string
 	Access  []AccessRule
-	Ignored []string // variables and keys that were set for a CommandLineOnly flag
+	// Warnings say which settings Load had to pass over.
+	Warnings []string
 
 	origins map[string]Origin
+	places  map[string]string // the variable, or "file:line: key", by flag or section
 	lines   []sectionLine
 }
 
@@ -68,6 +71,36 @@ type AccessRule struct {
 // Origin tells where a flag got its value.
 func (s *Settings) Origin(flag string) Origin { return s.origins[flag] }
 
+// Source names where a flag or a section was set, or is "" if it was not.
+func (s *Settings) Source(name string) string { return s.places[name] }
+
+func (s *Settings) note(name string, origin Origin, place string) {
+	s.origins[name], s.places[name] = origin, place
+}
+
+func (s *Settings) ignoreOutsideFlags(place string) {
+	s.Warnings = append(s.Warnings, place+" is ignored; it counts only as a flag")
+}
+
+// Unused deals with settings that can have no effect on this run, for a reason
+// such as "needs --url". A flag among them is an error. The environment and the
+// file serve many commands, so what they set only gets a warning.
+func (s *Settings) Unused(reason string, names ...string) (warning string, err error) {
+	var places []string
+	for _, name := range names {
+		switch s.Origin(name) {
+		case CommandLine:
+			return "", fmt.Errorf("--%s %s", name, reason)
+		case Environment, File:
+			places = append(places, s.Source(name))
+		}
+	}
+	if places == nil {
+		return "", nil
+	}
+	return "ignoring what " + reason + ": " + strings.Join(places, ", "), nil
+}
+
 // Variable returns the name of a flag's environment variable.
 func Variable(flag string) string {
 	return "UBIDIR_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
@@ -86,17 +119,20 @@ func isCommandLineOnly(f *pflag.Flag) bool {
 // Load completes flags, which have been parsed. One file serves every command,
 // so keys lists the flags of them all. An empty variable counts as unset.
 func Load(flags *pflag.FlagSet, keys []string, getenv func(string) string) (*Settings, error) {
-	s := &Settings{origins: map[string]Origin{}}
+	s := &Settings{origins: map[string]Origin{}, places: map[string]string{}}
 	var err error
 	flags.VisitAll(func(f *pflag.Flag) {
 		text := getenv(Variable(f.Name))
 		switch {
 		case f.Changed:
-			s.origins[f.Name] = CommandLine
+			s.note(f.Name, CommandLine, "--"+f.Name)
+			if v, ok := f.Value.(*value); ok && v.replaced {
+				s.Warnings = append(s.Warnings, "--"+f.Name+" is given more than once, and a later value replaces the earlier")
+			}
 		case text != "" && isCommandLineOnly(f):
-			s.Ignored = append(s.Ignored, Variable(f.Name))
+			s.ignoreOutsideFlags(Variable(f.Name))
 		case text != "" && f.Name != "help" && err == nil:
-			s.origins[f.Name] = Environment
+			s.note(f.Name, Environment, Variable(f.Name))
 			err = setFromEnvironment(f, text)
 		}
 	})
@@ -114,7 +150,7 @@ func Load(flags *pflag.FlagSet, keys []string, getenv func(string) string) (*Set
 
 func setFromEnvironment(f *pflag.Flag, text string) error {
 	values := []string{text}
-	if isList(f) {
+	if f.Value.Type() == kindFiles {
 		values = strings.FieldsFunc(text, func(r rune) bool { return r == os.PathListSeparator || r == ',' })
 	}
 	for _, v := range values {
@@ -148,4 +184,17 @@ func (s *Settings) Password(name, file string) (password, from string, err error
 	}
 	password, err = files.ReadPassword(file)
 	return password, file, err
+}
+
+// UnknownVariables returns the variables in environ that start as ours do, but
+// are for none of the keys. Each is likely a typo.
+func UnknownVariables(environ, keys []string) (unknown []string) {
+	keys = slices.Concat(keys, []string{ConfigFlag, "password", "root-password", "etcd-password"})
+	for _, pair := range environ {
+		name, text, _ := strings.Cut(pair, "=")
+		if strings.HasPrefix(name, Variable("")) && text != "" && !slices.ContainsFunc(keys, func(key string) bool { return Variable(key) == name }) {
+			unknown = append(unknown, name)
+		}
+	}
+	return unknown
 }

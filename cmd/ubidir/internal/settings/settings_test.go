@@ -16,7 +16,7 @@ import (
 type sample struct {
 	*Settings
 	dir, data, listen, format string
-	schema                    []string
+	schema, addresses         []string
 	cache, connections        int
 	stall                     time.Duration
 	demo                      bool
@@ -25,7 +25,7 @@ type sample struct {
 // load runs Load with file as the text of a file that the environment names.
 func load(t *testing.T, file string, env map[string]string, args ...string) (*sample, error) {
 	t.Helper()
-	s := &sample{dir: t.TempDir(), listen: "default:1"}
+	s := &sample{dir: t.TempDir(), listen: "default:1", addresses: []string{"default:2"}}
 	path := filepath.Join(s.dir, "c.yaml")
 	if err := os.WriteFile(path, []byte(file), 0o600); err != nil {
 		t.Fatal(err)
@@ -34,6 +34,7 @@ func load(t *testing.T, file string, env map[string]string, args ...string) (*sa
 	flags.Var(FileName(new(string)), ConfigFlag, "")
 	flags.Var(Folder(&s.data), "data", "")
 	flags.Var(Address(&s.listen), "listen", "")
+	flags.Var(Addresses(&s.addresses), "listen-tls", "")
 	flags.Var(Choice(&s.format, "text", "json"), "log-format", "")
 	flags.Var(FileNames(&s.schema), "schema", "")
 	flags.Var(Size(&s.cache), "cache", "")
@@ -43,7 +44,7 @@ func load(t *testing.T, file string, env map[string]string, args ...string) (*sa
 	if err := flags.Parse(args); err != nil {
 		t.Fatal(err)
 	}
-	keys := []string{"data", "listen", "log-format", "schema", "cache", "max-connections", "stall-timeout", "demo", "url", "password-file"}
+	keys := []string{"data", "listen", "listen-tls", "log-format", "schema", "cache", "max-connections", "stall-timeout", "demo", "url", "password-file"}
 	var err error
 	s.Settings, err = Load(flags, keys, func(name string) string {
 		if name == "UBIDIR_CONFIG" {
@@ -98,6 +99,21 @@ func TestListsReplaceAndPathsFollowTheFile(t *testing.T) {
 	env := map[string]string{"UBIDIR_SCHEMA": "x:y,z"}
 	equal(t, mustLoad(t, file, env).schema, []string{"x", "y", "z"})
 	equal(t, mustLoad(t, file, env, "--schema", "p,q", "--schema", "r").schema, []string{"p,q", "r"})
+}
+
+func TestAddressLists(t *testing.T) {
+	const file = "listen-tls: [a:1, '[::1]:2']"
+	equal(t, mustLoad(t, "", nil).addresses, []string{"default:2"})
+	equal(t, mustLoad(t, file, nil).addresses, []string{"a:1", "[::1]:2"})
+	equal(t, mustLoad(t, "listen-tls: a:1, b:2", nil).addresses, []string{"a:1", "b:2"})
+	equal(t, mustLoad(t, "listen-tls: none", nil).addresses, nil)
+	equal(t, mustLoad(t, file, map[string]string{"UBIDIR_LISTEN_TLS": "[::]:3 c:4"}).addresses, []string{"[::]:3", "c:4"})
+	equal(t, mustLoad(t, file, nil, "--listen-tls", "d:5", "--listen-tls", "e:6,d:5").addresses, []string{"d:5", "e:6"})
+	for _, bad := range []string{"[]", "[a:1, 2]", "','", "[a:1, none]", "[none, a:1]"} {
+		if _, err := load(t, "listen-tls: "+bad, nil); err == nil || !strings.Contains(err.Error(), "c.yaml:1: listen-tls: ") {
+			t.Errorf("%s: got %v", bad, err)
+		}
+	}
 }
 
 func TestSections(t *testing.T) {

@@ -20,7 +20,10 @@ const (
 	kindFolder = "DIR"
 )
 
-func isList(f *pflag.Flag) bool { return f.Value.Type() == kindFiles }
+// A flag whose kind ends in this may be repeated, and be a list in the file.
+const listMark = "..."
+
+func isList(f *pflag.Flag) bool { return strings.HasSuffix(f.Value.Type(), listMark) }
 
 func isPath(f *pflag.Flag) bool {
 	return slices.Contains([]string{kindFile, kindFiles, kindFolder}, f.Value.Type())
@@ -29,8 +32,9 @@ func isPath(f *pflag.Flag) bool {
 // A value checks its text as it is set, so that an error can name the flag,
 // variable or line that the text came from.
 type value struct {
-	kind, text string
-	parse      func(string) error
+	kind, text      string
+	parse           func(string) error
+	given, replaced bool // whether it has been set, and whether a later value has undone that
 }
 
 func (v *value) Type() string   { return v.kind }
@@ -39,14 +43,15 @@ func (v *value) Set(text string) error {
 	if err := v.parse(text); err != nil {
 		return err
 	}
-	v.text = text
+	v.replaced = v.replaced || v.given && text != v.text && !strings.HasSuffix(v.kind, listMark)
+	v.text, v.given = text, true
 	return nil
 }
 
 // Text is a string that check accepts; check may be nil. Kind is its name in
 // the help. Here and below, what p points to is the default.
 func Text(p *string, kind string, check func(string) error) pflag.Value {
-	return &value{kind, *p, func(text string) error {
+	return &value{kind: kind, text: *p, parse: func(text string) error {
 		if check != nil {
 			if err := check(text); err != nil {
 				return err
@@ -62,7 +67,7 @@ func FileName(p *string) pflag.Value { return Text(p, kindFile, nil) }
 
 // FileNames is a list of files that grows each time it is set.
 func FileNames(p *[]string) pflag.Value {
-	return &value{kindFiles, "", func(text string) error {
+	return &value{kind: kindFiles, text: "", parse: func(text string) error {
 		if text != "" {
 			*p = append(*p, text)
 		}
@@ -94,26 +99,62 @@ func oneOf(text string, words ...string) error {
 
 // Address is HOST:PORT to listen on. "none" gives "".
 func Address(p *string) pflag.Value {
-	return &value{"HOST:PORT", *p, func(text string) error {
+	return &value{kind: "HOST:PORT", text: *p, parse: func(text string) error {
 		if text == "" || text == "none" {
 			*p = ""
 			return nil
 		}
-		_, port, err := net.SplitHostPort(text)
-		if err == nil {
-			_, err = strconv.ParseUint(port, 10, 16)
-		}
-		if err != nil {
-			return errors.New("expected HOST:PORT, such as 127.0.0.1:1389, or none")
+		if err := checkAddress(text); err != nil {
+			return err
 		}
 		*p = text
 		return nil
 	}}
 }
 
+// Addresses is a list of HOST:PORT to listen on, which grows each time it is set.
+// Commas or blanks separate several in one text, and "none" empties the list.
+func Addresses(p *[]string) pflag.Value {
+	v := &value{kind: "HOST:PORT" + listMark, text: strings.Join(*p, ",")}
+	v.parse = func(text string) error {
+		if !v.given {
+			*p = nil // the default
+		}
+		if text == "" || text == "none" {
+			v.replaced, *p = v.replaced || len(*p) > 0, nil
+			return nil
+		}
+		list := strings.Fields(strings.ReplaceAll(text, ",", " "))
+		if len(list) == 0 {
+			return checkAddress(text)
+		}
+		for _, address := range list {
+			if err := checkAddress(address); err != nil {
+				return err
+			}
+			if !slices.Contains(*p, address) || strings.HasSuffix(address, ":0") { // each port 0 is a new port
+				*p = append(*p, address)
+			}
+		}
+		return nil
+	}
+	return v
+}
+
+func checkAddress(text string) error {
+	_, port, err := net.SplitHostPort(text)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return errors.New("expected HOST:PORT, such as 127.0.0.1:1389, or none")
+	}
+	return nil
+}
+
 // Count is a whole number, no smaller than least.
 func Count(p *int, least int) pflag.Value {
-	return &value{"N", strconv.Itoa(*p), func(text string) error {
+	return &value{kind: "N", text: strconv.Itoa(*p), parse: func(text string) error {
 		n, err := strconv.Atoi(text)
 		if err != nil || n < least {
 			return fmt.Errorf("expected a whole number, %d or more", least)
@@ -125,7 +166,7 @@ func Count(p *int, least int) pflag.Value {
 
 // Duration is a time longer than zero.
 func Duration(p *time.Duration) pflag.Value {
-	return &value{"TIME", p.String(), func(text string) error {
+	return &value{kind: "TIME", text: p.String(), parse: func(text string) error {
 		d, err := time.ParseDuration(text)
 		if err != nil || d <= 0 {
 			return errors.New("expected a time with its unit, such as 60s or 5m")
@@ -137,7 +178,7 @@ func Duration(p *time.Duration) pflag.Value {
 
 // Size is a number of bytes above zero, with an optional unit.
 func Size(p *int) pflag.Value {
-	return &value{"SIZE", formatSize(*p), func(text string) error {
+	return &value{kind: "SIZE", text: formatSize(*p), parse: func(text string) error {
 		units := map[string]int{
 			"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9,
 			"k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30,

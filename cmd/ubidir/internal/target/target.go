@@ -10,6 +10,7 @@ import (
 	"io"
 	"iter"
 	"log/slog"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -47,7 +48,7 @@ const ExtensionArc = "2.25.273281945138149336851514993693327407673.3"
 type Target struct {
 	local.Flags
 	url, bindDN, passwordFile, caFile string
-	startTLS                          bool
+	startTLS, checked                 bool
 }
 
 // New adds those flags to a command's.
@@ -74,37 +75,36 @@ func (t *Target) IsOnline(s *settings.Settings) bool {
 	return t.url != "" && s.Origin("url") >= s.Origin("data")
 }
 
-// CheckFlags refuses flags that would be ignored in silence. The environment
-// and the file are shared between commands, and so may hold anything.
-func (t *Target) CheckFlags(s *settings.Settings) error {
-	idle, reason := []string{"bind-dn", "password-file", "starttls", "ca-file"}, "needs --url"
-	if t.IsOnline(s) {
-		idle = []string{"data", "schema", "cache", "etcd", "strict-schema", "no-base-tree", "authorizer", "external-timeout",
-			"external-ca-file", "max-rest-reply-size", "max-expression-size", "max-expression-depth", "max-expression-result-size"}
-		reason = "is for a store on disk, and cannot go with --url"
+// CheckFlags refuses, or warns of, the settings that are for the other kind of
+// directory. Run calls it, unless the command has.
+func (t *Target) CheckFlags(cmd *cobra.Command, s *settings.Settings) error {
+	t.checked = true
+	if !t.IsOnline(s) {
+		return cli.Unused(cmd, s, "needs --url", "bind-dn", "password-file", "starttls", "ca-file")
 	}
-	for _, name := range idle {
-		if s.Origin(name) == settings.CommandLine {
-			return cli.Usagef("--%s %s", name, reason)
-		}
-	}
-	return nil
+	idle := slices.DeleteFunc(t.Names(), func(name string) bool {
+		// The first two count with --url too, and a folder that a URL outranks is no surprise.
+		return name == "suffix" || name == "root-dn" || name == "data" && s.Origin(name) != settings.CommandLine
+	})
+	return cli.Unused(cmd, s, "is for a store on disk, and cannot go with --url", idle...)
 }
 
 // Run opens the directory, and does work in it until a signal comes.
 func (t *Target) Run(cmd *cobra.Command, s *settings.Settings, work func(context.Context, Directory) error) error {
-	err := t.CheckFlags(s)
-	if err != nil {
-		return err
+	if !t.checked {
+		if err := t.CheckFlags(cmd, s); err != nil {
+			return err
+		}
 	}
 	ctx, stop := cli.UntilSignal(cmd)
 	defer stop()
 	t.Options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	var d Directory
+	var err error
 	if t.IsOnline(s) {
 		d, err = t.dial(ctx, s)
 	} else {
-		d, err = t.Open(ctx, s, nil)
+		d, err = t.Open(ctx, cmd, s, nil)
 	}
 	if err != nil {
 		return cli.Interrupted(err)

@@ -3,6 +3,7 @@ package target
 import (
 	"testing"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/local"
@@ -32,7 +33,7 @@ func TestURLOrStore(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if online, err := chosen.IsOnline(s), chosen.CheckFlags(s); online != c.online || (err != nil) != c.usage {
+		if online, err := chosen.IsOnline(s), chosen.CheckFlags(&cobra.Command{}, s); online != c.online || (err != nil) != c.usage {
 			t.Errorf("%v with %v: got online %v and error %v", c.args, c.env, online, err)
 		}
 	}
