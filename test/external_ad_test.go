@@ -1,6 +1,7 @@
 package test
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net"
 	"slices"
@@ -33,7 +34,8 @@ const (
 
 // An activeDirectory answers as Microsoft documents it in [MS-ADTS]: no search
 // before a bind, constructed attributes only by name, tokenGroups only in a base
-// search, and long attributes in ranges.
+// search, long attributes in ranges, and comparison without accents. As Samba does,
+// it answers name;binary with nothing, and can refuse a bind in clear text.
 type activeDirectory struct {
 	address string
 
@@ -41,6 +43,13 @@ type activeDirectory struct {
 	entries map[string]map[string][]string
 	binds   []string // "name password"
 	bound   map[int]bool
+
+	tls        *tls.Config // if set, StartTLS is offered
+	needsTLS   bool
+	encrypted  map[int]bool
+	clearBinds []string // the passwords that came without StartTLS
+
+	hidden string // an attribute that can be searched by, but not read
 	// fault, if set, may answer a search with a result code other than 0, or with silence (-1).
 	fault func(*gldap.SearchMessage) int
 }
@@ -75,11 +84,12 @@ func corpEntries() map[string]map[string][]string {
 // startActiveDirectory must come before the ubidir that uses it, since gldap stops only once its clients have left.
 func startActiveDirectory(t *testing.T, options ...gldap.Option) *activeDirectory {
 	t.Helper()
-	ad := &activeDirectory{entries: corpEntries(), bound: map[int]bool{}}
+	ad := &activeDirectory{entries: corpEntries(), bound: map[int]bool{}, encrypted: map[int]bool{}}
 	mux, err := gldap.NewMux()
 	h.Must(t, err)
 	h.Must(t, mux.Bind(ad.bind))
 	h.Must(t, mux.Search(ad.search))
+	h.Must(t, mux.ExtendedOperation(ad.startTLS, gldap.ExtendedOperationStartTLS))
 	server, err := gldap.NewServer()
 	h.Must(t, err)
 	h.Must(t, server.Router(mux))
@@ -111,12 +121,32 @@ func (ad *activeDirectory) credentialsSeen() (seen []string) {
 	return seen
 }
 
+func (ad *activeDirectory) startTLS(w *gldap.ResponseWriter, r *gldap.Request) {
+	var config *tls.Config
+	ad.with(func() { config, ad.encrypted[r.ConnectionID()] = ad.tls, ad.tls != nil })
+	if config == nil {
+		_ = w.Write(r.NewExtendedResponse(gldap.WithResponseCode(gldap.ResultUnavailable)))
+		return
+	}
+	_ = w.Write(r.NewExtendedResponse(gldap.WithResponseCode(gldap.ResultSuccess)))
+	_ = r.StartTLS(config) // the client reports a failed handshake
+}
+
 func (ad *activeDirectory) bind(w *gldap.ResponseWriter, r *gldap.Request) {
 	ad.mu.Lock()
 	defer ad.mu.Unlock()
 	response := r.NewBindResponse(gldap.WithResponseCode(gldap.ResultInvalidCredentials))
 	if m, err := r.GetSimpleBindMessage(); err == nil {
 		ad.binds = append(ad.binds, m.UserName+" "+string(m.Password))
+		if !ad.encrypted[r.ConnectionID()] {
+			if m.Password != "" {
+				ad.clearBinds = append(ad.clearBinds, string(m.Password))
+			}
+			if ad.needsTLS {
+				_ = w.Write(r.NewBindResponse(gldap.WithResponseCode(gldap.ResultStrongAuthRequired)))
+				return
+			}
+		}
 		response.SetDiagnosticMessage("you sent " + string(m.Password)) // as a careless server might
 		if ad.bound[r.ConnectionID()] = m.UserName == corpReader && m.Password == corpPassword; ad.bound[r.ConnectionID()] {
 			response.SetResultCode(gldap.ResultSuccess)
@@ -141,7 +171,7 @@ func (ad *activeDirectory) sendEntries(w *gldap.ResponseWriter, r *gldap.Request
 	if ad.fault != nil && ad.fault(m) != 0 {
 		return ad.fault(m)
 	}
-	from, err := ldap.ParseDN(m.BaseDN)
+	from, err := ldap.ParseDN(withoutAccents(m.BaseDN))
 	if err != nil {
 		return gldap.ResultInvalidDNSyntax
 	}
@@ -151,7 +181,7 @@ func (ad *activeDirectory) sendEntries(w *gldap.ResponseWriter, r *gldap.Request
 	}
 	code, sent := gldap.ResultNoSuchObject, int64(0)
 	for name, entry := range ad.entries {
-		dn, _ := ldap.ParseDN(name)
+		dn, _ := ldap.ParseDN(withoutAccents(name))
 		if !from.EqualFold(dn) && !from.AncestorOfFold(dn) {
 			continue
 		}
@@ -162,7 +192,9 @@ func (ad *activeDirectory) sendEntries(w *gldap.ResponseWriter, r *gldap.Request
 		if sent++; m.SizeLimit > 0 && sent > m.SizeLimit {
 			return gldap.ResultSizeLimitExceeded
 		}
-		_ = w.Write(r.NewSearchResponseEntry(name, gldap.WithAttributes(corpSelect(entry, m))))
+		shown := corpSelect(entry, m)
+		delete(shown, ad.hidden)
+		_ = w.Write(r.NewSearchResponseEntry(name, gldap.WithAttributes(shown)))
 	}
 	return code
 }
@@ -170,11 +202,11 @@ func (ad *activeDirectory) sendEntries(w *gldap.ResponseWriter, r *gldap.Request
 func corpSelect(entry map[string][]string, m *gldap.SearchMessage) map[string][]string {
 	selected := map[string][]string{}
 	for name, values := range entry {
-		constructed := name == "tokenGroups" || strings.HasSuffix(name, "-Computed")
+		constructed := name == "tokenGroups" || name == "msDS-UserPasswordExpired" || strings.HasSuffix(name, "-Computed")
 		for _, asked := range m.Attributes {
 			askedName, option, _ := strings.Cut(asked, ";")
 			wanted := strings.EqualFold(askedName, name) || asked == "*" && !constructed
-			if !wanted || name == "tokenGroups" && m.Scope != gldap.BaseObject {
+			if !wanted || option == "binary" || name == "tokenGroups" && m.Scope != gldap.BaseObject {
 				continue
 			}
 			low, _ := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(option, "range="), "-*"))
@@ -190,6 +222,8 @@ func corpSelect(entry map[string][]string, m *gldap.SearchMessage) map[string][]
 	}
 	return selected
 }
+
+var withoutAccents = strings.NewReplacer("ä", "a", "ö", "o", "é", "e").Replace
 
 func corpMatches(entry map[string][]string, filter *ber.Packet) bool {
 	holds := func(f *ber.Packet) bool { return corpMatches(entry, f) }
@@ -210,7 +244,7 @@ func corpMatches(entry map[string][]string, filter *ber.Packet) bool {
 		return len(values(filter.Data.String())) > 0
 	case ldap.FilterEqualityMatch:
 		return slices.ContainsFunc(values(filter.Children[0].Data.String()), func(value string) bool {
-			return strings.EqualFold(value, filter.Children[1].Data.String())
+			return strings.EqualFold(withoutAccents(value), withoutAccents(filter.Children[1].Data.String()))
 		})
 	}
 	return true // no test configures another kind, so one that was smuggled in shows as a match

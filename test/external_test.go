@@ -131,6 +131,7 @@ func TestDynamicMemberTemplates(t *testing.T) {
 func TestActiveDirectoryAccountState(t *testing.T) {
 	ad := startActiveDirectory(t)
 	_, c := serve(t, corpTenant("ldap://"+ad.address))
+	const past, future = "20120101000000Z", "29990101000000Z"
 	for _, state := range []struct{ attribute, value, outcome, reason string }{
 		{"userAccountControl", "514", "denied", "account-disabled"},
 		{"userAccountControl", "66050", "denied", "account-disabled"},
@@ -139,13 +140,60 @@ func TestActiveDirectoryAccountState(t *testing.T) {
 		{"msDS-User-Account-Control-Computed", "16", "denied", "account-locked"},
 		{"accountExpires", "130000000000000000", "denied", "account-expired"}, // in 2012
 		{"accountExpires", "0", "granted", ""},
+		{"accountExpires", "junk", "denied", "account-expired"},
+		{"msDS-UserAccountDisabled", "TRUE", "denied", "account-disabled"},
+		{"msDS-UserAccountDisabled", "FALSE", "granted", ""},
+		{"msDS-User-Account-Control-Computed", "2", "denied", "account-disabled"},
+		{"msDS-User-Account-Control-Computed", "8388608", "granted", ""}, // only the password has expired
+		{"ms-DS-UserAccountAutoLocked", "TRUE", "denied", "account-locked"},
+		{"lockoutTime", "130000000000000000", "denied", "account-locked"},
+		{"lockoutTime", "0", "granted", ""},
+		{"pwdAccountLockedTime", "000001010000Z", "denied", "account-locked"},
+		{"pwdAccountTmpLockoutEnd", future, "denied", "account-locked"},
+		{"pwdAccountTmpLockoutEnd", past, "granted", ""},
+		{"pwdStartTime", future, "denied", "account-not-yet-valid"},
+		{"pwdStartTime", past, "granted", ""},
+		{"pwdEndTime", past, "denied", "account-expired"},
+		{"pwdEndTime", "soon", "denied", "account-expired"},
+		{"pwdEndTime", future, "granted", ""},
+		{"nsAccountLock", "true", "denied", "account-disabled"},
+		{"nsAccountLock", "false", "granted", ""},
+		{"accountUnlockTime", "19700101000000Z", "denied", "account-locked"},
+		{"accountUnlockTime", past, "granted", ""},
+		{"krbPrincipalExpiration", past, "denied", "account-expired"},
+		{"shadowExpire", "15000", "denied", "account-expired"},
+		{"shadowExpire", "-1", "granted", ""},
+		{"shadowExpire", "99999", "granted", ""},
+		{"sambaAcctFlags", "[DU         ]", "denied", "account-disabled"},
+		{"sambaAcctFlags", "[UL         ]", "denied", "account-locked"},
+		{"sambaAcctFlags", "[U          ]", "granted", ""},
+		{"ds-pwp-account-disabled", "true", "denied", "account-disabled"},
+		{"ds-pwp-account-expiration-time", past, "denied", "account-expired"},
+		{"loginDisabled", "TRUE", "denied", "account-disabled"},
+		{"loginActivationTime", future, "denied", "account-not-yet-valid"},
+		{"loginExpirationTime", past, "denied", "account-expired"},
+		{"lockedByIntruder", "TRUE", "denied", "account-locked"},
+		{"ubidirAccountStatus", "locked", "denied", "account-locked"},
+		{"ubiloginEnabled", "FALSE", "denied", "account-disabled"},
 	} {
 		ad.with(func() {
 			ad.entries = corpEntries()
 			ad.entries[corpTeemu][state.attribute] = []string{state.value}
 		})
-		c.Login(quayUserRequest(corpTeemu)).Want(t, state.outcome, state.reason)
+		if got := c.Login(quayUserRequest(corpTeemu)); got.Outcome != state.outcome || got.Reason != state.reason {
+			t.Errorf("%v: got %s", state, got)
+		}
 	}
+
+	ad.with(func() { ad.entries, ad.hidden = corpEntries(), "userAccountControl" })
+	wantText(t, c.Login(quayUserRequest(corpTeemu)).Want(t, "denied", "configuration-error").Message, "userAccountControl")
+	// A user of AD LDS has none, and this one's lock has ended.
+	ad.with(func() {
+		ad.entries[corpTeemu] = map[string][]string{
+			"objectClass": {"user"}, "msDS-User-Account-Control-Computed": {"0"}, "lockoutTime": {"130000000000000000"},
+		}
+	})
+	c.Login(quayUserRequest(corpTeemu)).Want(t, "granted", "")
 }
 
 func TestFailingDirectoryNeverGrants(t *testing.T) {

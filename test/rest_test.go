@@ -196,7 +196,7 @@ func TestRESTValuesCannotAlterTheURL(t *testing.T) {
 	}
 }
 
-func TestRESTFaultsMapNobody(t *testing.T) {
+func TestRESTFaults(t *testing.T) {
 	elsewhere := restService(t, func(w http.ResponseWriter, r *http.Request) {
 		t.Errorf("%s was fetched", r.URL)
 		fmt.Fprint(w, ilonaInXML)
@@ -254,7 +254,11 @@ func TestRESTFaultsMapNobody(t *testing.T) {
 	s, c := serve(t, quayTenant(quayDirectory)+quayREST(strings.Replace(service, "//", "//api:hush@", 1)+"/hush?key=hush&id=${id}"),
 		"--external-timeout", "2s", "--max-rest-reply-size", "65536")
 	for name, fault := range faults {
-		response := wantUnmapped(t, c, name)
+		reason := "not-allowed"
+		if name == "cut short" || name == "hangs" || name == "never ends" {
+			reason = "directory-unavailable"
+		}
+		response := c.Login(quayRequest(name)).Want(t, "denied", reason)
 		wantText(t, response.JSON, fault.trace, service)
 		wantNoText(t, response.JSON, "hush", "ilona")
 	}
@@ -307,8 +311,55 @@ func TestRESTVerifiesCertificates(t *testing.T) {
 	service.StartTLS()
 	t.Cleanup(service.Close)
 	s, c := serve(t, quayTenant(quayDirectory)+quayREST(service.URL+"/?id=${id}"))
-	wantText(t, wantUnmapped(t, c, ilonaInXML).JSON, "certificate is not trusted")
+	wantText(t, c.Login(quayRequest(ilonaInXML)).Want(t, "denied", "directory-unavailable").Message, "certificate is not trusted")
 	s.Flags = append(s.Flags, "--external-ca-file", certificateFile(t, service))
 	s.Restart()
 	wantMapped(t, s.Root(), ilonaInXML, quayIlona)
+}
+
+func TestRESTServiceThatIsDownLetsNobodyIn(t *testing.T) {
+	service := httptest.NewServer(http.NotFoundHandler())
+	t.Cleanup(service.Close)
+	s, c := serve(t, quayTenant(quayDirectory)+quayREST(service.URL+"/?id=${id}"))
+	admitEveryone(t, c)
+	wantMapped(t, c, "ilona", "") // an answer other than 200 says that there is no account
+	service.Close()
+	c.Login(quayRequest("ilona")).Want(t, "denied", "directory-unavailable")
+
+	s.Load(quayURLMapper("entry2", "ldap:///"+quay+"??sub?uid={method:id}"))
+	wantMapped(t, c, "ilona", quayIlona)
+	c.Login(quayRequest("stranger")).Want(t, "denied", "directory-unavailable")
+}
+
+func TestRESTLoginAttribute(t *testing.T) {
+	const setting = "ubiloginConfString: directory.account.login "
+	s, c := serve(t, quayTenant(quayDirectory)+quayREST(restService(t, echoID)+"/?id=${id}"))
+	h.Must(t, c.Change(quayDirectory, "add "+setting+"mail"))
+	wantMapped(t, c, loginInXML("ilona@example.com"), quayIlona)
+	wantUnmapped(t, c, loginInXML("ilona"))
+
+	h.Must(t, c.Change(quayMethod, "add "+setting+"uid"))
+	wantMapped(t, c, loginInXML("ilona"), quayIlona)
+	wantUnmapped(t, c, loginInXML("ilona@example.com"))
+
+	h.Must(t, c.Change(quayMethod, "replace "+setting+"emial"))
+	wantText(t, c.Login(quayRequest(loginInXML("ilona"))).Want(t, "denied", "configuration-error").Message, "the nearest name is")
+	s.Remote("check").Want(1, "the check found")
+}
+
+func TestRESTNamesAnAccountExactly(t *testing.T) {
+	_, c := serve(t, quayTenant(quayDirectory)+quayREST(restService(t, echoID)+"/?id=${id}"))
+	wantMapped(t, c, loginInXML("ILONA"), quayIlona)
+	for _, name := range []string{"ilo\u200Bna", "\u00ADilona", "ｉlona"} {
+		wantUnmapped(t, c, loginInXML(name))
+		wantUnmapped(t, c, "<uniqueid>uid="+name+","+quay+"</uniqueid>")
+	}
+}
+
+func loginInXML(name string) string { return "<account><login>" + name + "</login></account>" }
+
+// admitEveryone makes the kiosk grant even a login that maps nobody.
+func admitEveryone(t *testing.T, c *h.Client) {
+	t.Helper()
+	h.Must(t, c.Change(quayKiosk, "add ubiloginAllowAccess: cn=Authenticated Users,"+system))
 }

@@ -20,6 +20,7 @@ type Server struct {
 	Address  string // host:port
 	BindDN   string
 	Password string
+	StartTLS StartTLS // for the scheme ldap
 }
 
 // String leaves out the credentials.
@@ -32,7 +33,11 @@ type Query struct {
 	Filter     string // empty matches every entry
 	Attributes string // comma-separated; empty asks for all user attributes
 	Limit      int    // 0 reads every entry, in pages
+	NeedsBase  bool   // a base that is not there gives ErrNoBase
 }
+
+// ErrNoBase says that the base of a search is missing, invalid or on another server.
+var ErrNoBase = errors.New("the base of the search does not exist")
 
 // An Entry is a search result. The keys of Attributes are in lower case and
 // have no options.
@@ -60,14 +65,14 @@ func NewClient(timeout time.Duration, roots *x509.CertPool) *Client {
 }
 
 // Search returns the entries that match, up to the query's limit. A base that
-// is missing, invalid or a referral gives none. Any other incomplete answer is
+// is missing, invalid or a referral gives none, or ErrNoBase. Any other incomplete answer is
 // an error, which never quotes the password, the query or the server's own words.
 func (c *Client) Search(ctx context.Context, s Server, q Query) ([]Entry, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	entries, err := c.search(ctx, s, q)
 	switch {
-	case err == nil:
+	case err == nil, errors.Is(err, ErrNoBase) && !q.NeedsBase:
 		return entries, nil
 	case errors.Is(ctx.Err(), context.DeadlineExceeded):
 		return nil, fmt.Errorf("%s did not answer within %s", s, c.timeout)
@@ -106,7 +111,7 @@ func (c *Client) search(ctx context.Context, s Server, q Query) ([]Entry, error)
 			return entries, err
 		}
 	}
-	fresh, err := connect(ctx, s, c.roots)
+	fresh, err := c.connect(ctx, s)
 	if err != nil {
 		return nil, err
 	}

@@ -183,10 +183,30 @@ func TestHungServerHoldsUpNoOther(t *testing.T) {
 
 func TestTimeout(t *testing.T) {
 	silent := startPeer(t, always()).Server
-	binding := Server{"ldap", silent.Address, "cn=reader", "secret"}
+	binding := Server{Scheme: "ldap", Address: silent.Address, BindDN: "cn=reader", Password: "secret"}
 	for _, s := range []Server{silent, binding} {
 		if _, err := newClient(t, 20*time.Millisecond).Search(t.Context(), s, Query{}); err == nil || !strings.Contains(err.Error(), "within 20ms") {
 			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestOptionalStartTLSOutlivesAServerThatCannotDoIt(t *testing.T) {
+	for name, toStartTLS := range map[string][]*ber.Packet{"refuses": {done(2)}, "hangs up": {nil}, "is silent": {}} {
+		p := startPeer(t, func(request *ber.Packet) []*ber.Packet {
+			if request.Tag == ldap.ApplicationExtendedRequest {
+				return toStartTLS
+			}
+			return []*ber.Packet{entry("cn", "a"), done(0)}
+		})
+		s, c := p.Server, newClient(t, 3*time.Second)
+		s.StartTLS = StartTLSOptional
+		if entries, err := c.Search(t.Context(), s, Query{}); len(entries) != 1 {
+			t.Errorf("a server that %s: %v", name, err)
+		}
+		s.StartTLS = StartTLSRequired
+		if _, err := newClient(t, 200*time.Millisecond).Search(t.Context(), s, Query{}); err == nil {
+			t.Errorf("a server that %s was read in clear text", name)
 		}
 	}
 }

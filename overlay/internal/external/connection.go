@@ -3,7 +3,6 @@ package external
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -43,7 +42,20 @@ func (s *meteredSocket) Read(buffer []byte) (int, error) {
 
 func (s *meteredSocket) exhausted() bool { return s.read.Load() > maxReplyBytes }
 
-func connect(ctx context.Context, s Server, roots *x509.CertPool) (*connection, error) {
+// connect returns a bound connection.
+func (c *Client) connect(ctx context.Context, s Server) (*connection, error) {
+	if s.Scheme == "ldap" && s.StartTLS == StartTLSOptional {
+		return c.connectPreferringTLS(ctx, s)
+	}
+	conn, err := c.open(ctx, s, s.Scheme == "ldap" && s.StartTLS == StartTLSRequired)
+	if err != nil {
+		return nil, err
+	}
+	return conn, conn.bind(ctx, s)
+}
+
+// open returns a connection on which no credentials have been sent.
+func (c *Client) open(ctx context.Context, s Server, startTLS bool) (*connection, error) {
 	host, _, err := net.SplitHostPort(s.Address)
 	if err != nil || host == "" {
 		return nil, errors.New("the address needs a host and a port")
@@ -52,26 +64,44 @@ func connect(ctx context.Context, s Server, roots *x509.CertPool) (*connection, 
 	if err != nil {
 		return nil, err
 	}
-	c := &connection{socket: &meteredSocket{Conn: raw}}
-	defer context.AfterFunc(ctx, c.interrupt)()
-	var stream net.Conn = c.socket
+	conn := &connection{socket: &meteredSocket{Conn: raw}}
+	defer context.AfterFunc(ctx, conn.interrupt)()
+	config := &tls.Config{ServerName: host, RootCAs: c.roots, MinVersion: tls.VersionTLS12}
+	var stream net.Conn = conn.socket
 	if s.Scheme == "ldaps" {
-		secure := tls.Client(stream, &tls.Config{ServerName: host, RootCAs: roots, MinVersion: tls.VersionTLS12})
+		secure := tls.Client(stream, config)
 		if err := secure.HandshakeContext(ctx); err != nil {
-			c.interrupt()
+			conn.interrupt()
 			return nil, err
 		}
 		stream = secure
 	}
-	c.ldap = ldap.NewConn(stream, s.Scheme == "ldaps")
-	c.ldap.Start()
-	if s.BindDN != "" {
-		if err := c.ldap.Bind(s.BindDN, s.Password); err != nil {
-			c.close()
-			return nil, c.explain("bind", err)
+	conn.ldap = ldap.NewConn(stream, s.Scheme == "ldaps")
+	conn.ldap.Start()
+	if startTLS {
+		if err := conn.startTLS(config); err != nil {
+			conn.close()
+			return nil, err
 		}
 	}
-	return c, nil
+	return conn, nil
+}
+
+// bind closes the connection if it fails.
+func (c *connection) bind(ctx context.Context, s Server) error {
+	if s.BindDN == "" {
+		return nil
+	}
+	defer context.AfterFunc(ctx, c.interrupt)()
+	err := c.ldap.Bind(s.BindDN, s.Password)
+	if err == nil {
+		return nil
+	}
+	c.close()
+	if _, encrypted := c.ldap.TLSConnectionState(); !encrypted && needsTLS(err) {
+		return errNeedsTLS
+	}
+	return c.explain("bind", err)
 }
 
 // interrupt ends whatever go-ldap is waiting for. Its calls take no context.

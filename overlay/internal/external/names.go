@@ -2,10 +2,14 @@ package external
 
 import (
 	"encoding/hex"
+	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 	"github.com/jimlambrt/gldap"
+
+	"github.com/ubidir/ubidir/overlay/internal/exact"
 )
 
 // SameDN reports whether two DNs are equal, ignoring case: another server's
@@ -26,7 +30,7 @@ func Depth(dn, base string) (levels int, within bool) {
 		return 0, false
 	}
 	levels = len(name.RDNs) - len(ancestor.RDNs)
-	if levels < 0 || !ancestor.EqualFold(&ldap.DN{RDNs: name.RDNs[levels:]}) {
+	if levels < 0 || !slices.EqualFunc(ancestor.RDNs, name.RDNs[levels:], exact.RDN) {
 		return 0, false
 	}
 	return levels, true
@@ -56,4 +60,16 @@ func SID(binary string) string {
 		return hex.EncodeToString([]byte(binary))
 	}
 	return text
+}
+
+// GUID formats a binary objectGUID as Active Directory shows it, or returns "" if it is not one.
+func GUID(binary string) string {
+	if len(binary) != 16 {
+		return ""
+	}
+	b := []byte(binary)
+	slices.Reverse(b[:4])
+	slices.Reverse(b[4:6])
+	slices.Reverse(b[6:8])
+	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 }

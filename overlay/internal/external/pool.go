@@ -1,6 +1,7 @@
 package external
 
 import (
+	"errors"
 	"slices"
 	"time"
 )
@@ -66,7 +67,7 @@ func (c *Client) takeIdle(p *pool) *connection {
 
 // release keeps a connection for reuse, unless its last search failed.
 func (c *Client) release(p *pool, conn *connection, searchErr error) {
-	if searchErr != nil || !c.keep(p, conn) {
+	if searchErr != nil && !errors.Is(searchErr, ErrNoBase) || !c.keep(p, conn) {
 		conn.close()
 	}
 }

@@ -31,10 +31,22 @@ func newRequest(q Query) (ldap.SearchRequest, error) {
 		BaseDN:           q.Base,
 		Scope:            int(q.Scope), // both are the numbers of the protocol
 		Filter:           filter,
-		Attributes:       strings.FieldsFunc(q.Attributes, func(r rune) bool { return r == ',' || r == ' ' }),
+		Attributes:       attributeList(q.Attributes),
 		SizeLimit:        q.Limit,
 		EnforceSizeLimit: true,
 	}, nil
+}
+
+// attributeList asks for name;binary in both forms. Some servers need the option,
+// while Samba answers it with nothing.
+func attributeList(text string) []string {
+	list := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })
+	for _, description := range list {
+		if name, option, _ := strings.Cut(description, ";"); strings.EqualFold(option, "binary") {
+			list = append(list, name)
+		}
+	}
+	return list
 }
 
 // search takes the request by value, since paging leaves its cookie there.
@@ -77,9 +89,10 @@ func (c *connection) find(request *ldap.SearchRequest) ([]*ldap.Entry, error) {
 	full := request.SizeLimit > 0 && len(entries) == request.SizeLimit
 	switch {
 	case err == nil,
-		full && (errors.Is(err, ldap.ErrSizeLimitExceeded) || ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded)),
-		len(entries) == 0 && ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax, ldap.LDAPResultReferral):
+		full && (errors.Is(err, ldap.ErrSizeLimitExceeded) || ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded)):
 		return entries, nil
+	case len(entries) == 0 && ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax, ldap.LDAPResultReferral):
+		return nil, ErrNoBase
 	}
 	return nil, c.explain("search", err)
 }
@@ -98,7 +111,7 @@ func (c *connection) allValues(dn string, part *ldap.EntryAttribute) ([]string, 
 		found, err := c.find(&ldap.SearchRequest{
 			BaseDN: dn, Filter: everything, Attributes: []string{fmt.Sprintf("%s;range=%s-*", name, next)},
 		})
-		if err != nil {
+		if err != nil && !errors.Is(err, ErrNoBase) { // an entry that has gone lacks the next range
 			return nil, err
 		}
 		if part = rangeFrom(found, name, next); part == nil {

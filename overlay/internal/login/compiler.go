@@ -82,9 +82,9 @@ func (c *compiler) Validate(v *vocabulary.Vocabulary, kind vocabulary.Kind, t *s
 			_, err = c.expression(text)
 		}
 	case t == v.OutputParameter:
-		if _, text := parameter(value); text == "" {
+		if name, text := parameter(value); text == "" {
 			err = errors.New("expected a name, a blank and an XPath")
-		} else {
+		} else if err = checkOutputName(name); err == nil {
 			_, err = c.output(text)
 		}
 	}

@@ -1,25 +1,33 @@
 package login
 
 import (
-	"context"
-	"errors"
+	"cmp"
+	"iter"
 	"net"
 	"net/url"
-	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/external"
+	"github.com/ubidir/ubidir/overlay/internal/mapping"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
+// The settings of a directory. All but the last are Ubisecure's.
+const (
+	settingDirectory   = "directory"
+	settingProviderURL = "java.naming.provider.url"
+	settingPrincipal   = "java.naming.security.principal"
+	settingCredentials = "java.naming.security.credentials"
+	settingProtocol    = "java.naming.security.protocol"
+	settingLogin       = "directory.account.login"
+	settingStartTLS    = "ubidir.starttls"
+)
+
 // A directory is where accounts live. The zero one is all of this directory.
 type directory struct {
-	service backend.ID
+	service backend.ID // the directory service, or the method, that has the settings
 	base    string
 	baseID  backend.ID      // of a local base
 	server  external.Server // zero for this directory
@@ -27,43 +35,133 @@ type directory struct {
 
 func (d *directory) isExternal() bool { return d.server.Address != "" }
 
+func (r *run) trimmedSetting(e *backend.Entry, key string) string {
+	value, _ := r.v.Setting(e, key)
+	return strings.TrimSpace(value)
+}
+
+// location returns the URL in e's settings, or "".
+func (r *run) location(e *backend.Entry) string {
+	return cmp.Or(r.trimmedSetting(e, settingDirectory), r.trimmedSetting(e, settingProviderURL))
+}
+
 // directoryOf returns the directory that e names, or nil if it names none.
+// A method that names no directory service may have the URL in its own settings.
 func (r *run) directoryOf(e *backend.Entry) (*directory, error) {
-	service, err := r.follow(e, r.v.DirectoryServiceDN, vocabulary.DirectoryService)
-	if service == nil {
-		return nil, err
+	holder, err := r.follow(e, r.v.DirectoryServiceDN, vocabulary.DirectoryService)
+	if holder == nil {
+		if err != nil || r.location(e) == "" || !r.v.Is(e, vocabulary.Method) {
+			return nil, err
+		}
+		holder = e
 	}
-	return remember(r, r.config.directories.Of(service.ID), func(r *run) (*directory, error) {
-		return r.readDirectory(r.tx.Kept(service.ID))
+	return remember(r, r.config.directories.Of(holder.ID), func(r *run) (*directory, error) {
+		return r.readDirectory(r.tx.Kept(holder.ID))
 	})
 }
 
-func (r *run) readDirectory(service *backend.Entry) (*directory, error) {
-	text, _ := r.v.Setting(service, "directory")
-	location, err := schema.ParseURL(strings.TrimSpace(text))
+// readDirectory reads the settings of a directory service or a method.
+func (r *run) readDirectory(holder *backend.Entry) (*directory, error) {
+	location, err := schema.ParseURL(r.location(holder))
 	if err != nil { // the text is not quoted, since it might hold a password
-		return nil, r.misconfigured(service.ID, "give it "+r.v.ConfString.Name+": directory ldap://host/base", "it has no directory setting that is an LDAP URL")
+		return nil, r.misconfigured(holder.ID, "give it "+r.v.ConfString.Name+": directory ldap://host/base", "it has no directory setting that is an LDAP URL")
 	}
-	d := &directory{service: service.ID, base: location.DN}
-	if location.Host == "" {
-		base, err := r.v.Schema.ParseDN(d.base)
-		if err != nil {
-			return nil, r.misconfigured(service.ID, "correct the URL", "the base in its directory setting is not a DN")
+	d := &directory{service: holder.ID, base: location.DN}
+	notDN := func() error {
+		return r.misconfigured(holder.ID, "correct the URL", "the base in its directory setting is not a DN")
+	}
+	if location.Host != "" {
+		if !external.SameDN(d.base, d.base) {
+			return nil, notDN()
 		}
-		d.baseID = r.tx.Find(base)
+		if d.server, err = r.readServer(holder, location); err != nil {
+			return nil, err
+		}
 		return d, nil
 	}
-	principal, _ := r.v.Setting(service, "java.naming.security.principal")
-	password, _ := r.v.Setting(service, "java.naming.security.credentials")
-	if principal = strings.TrimSpace(principal); principal != "" && password == "" {
-		return nil, r.misconfigured(service.ID, "add the setting java.naming.security.credentials", "it has a principal but no password")
+	base, err := r.localBase(d.base)
+	if err != nil {
+		return nil, notDN()
 	}
-	// The pool keeps these.
-	d.server = external.Server{
-		Scheme: strings.Clone(location.Scheme), Address: address(location.Scheme, location.Host),
-		BindDN: strings.Clone(principal), Password: strings.Clone(password),
+	if d.baseID = r.tx.Lookup(base); d.baseID == 0 {
+		return nil, r.missingBase(holder.ID, "directory setting", d.base)
 	}
 	return d, nil
+}
+
+// localBase parses a base in this directory. An empty one is the suffix.
+func (r *run) localBase(text string) (schema.DN, error) {
+	dn, err := r.v.Schema.ParseDN(text)
+	if err == nil && len(dn) == 0 {
+		return r.tx.Suffix(), nil
+	}
+	return dn, err
+}
+
+// missingBase denies, since a search there would find nobody, and a disabled person would pass for a stranger.
+func (r *run) missingBase(at backend.ID, where, base string) error {
+	return r.misconfigured(at, "add that entry, or correct the URL", "the base %s in its %s does not exist", base, where)
+}
+
+func (r *run) readServer(holder *backend.Entry, location *schema.URL) (s external.Server, err error) {
+	// The pool keeps these texts.
+	password, _ := r.v.Setting(holder, settingCredentials)
+	s = external.Server{
+		Scheme: strings.Clone(location.Scheme), StartTLS: external.StartTLSOptional,
+		BindDN: strings.Clone(r.trimmedSetting(holder, settingPrincipal)), Password: strings.Clone(password),
+	}
+	if s.BindDN != "" && password == "" {
+		return s, r.misconfigured(holder.ID, "add the setting "+settingCredentials, "it has a principal but no password")
+	}
+	if strings.EqualFold(r.trimmedSetting(holder, settingProtocol), "ssl") {
+		s.Scheme = "ldaps"
+	}
+	s.Address = address(s.Scheme, location.Host)
+	if s.BindDN == "" && r.v.Is(holder, vocabulary.Method) {
+		if s, err = r.borrowCredentials(s, location.DN); err != nil {
+			return s, err
+		}
+	}
+	switch value, isSet := r.v.Setting(holder, settingStartTLS); strings.ToLower(strings.TrimSpace(value)) {
+	case "required":
+		s.StartTLS = external.StartTLSRequired
+	case "never":
+		if s.StartTLS != external.StartTLSRequired { // a method cannot weaken the service whose password it uses
+			s.StartTLS = external.StartTLSNever
+		}
+	case "optional":
+	default:
+		if isSet {
+			return s, r.misconfigured(holder.ID, "use required, optional or never", "its setting %s has an unknown value", settingStartTLS)
+		}
+	}
+	return s, nil
+}
+
+// borrowCredentials completes a method's server from a directory service at the same host,
+// by choice one whose base holds the method's. Ubisecure keeps that password in a file,
+// so no exported method has one.
+func (r *run) borrowCredentials(own external.Server, base string) (external.Server, error) {
+	var lender *backend.Entry
+	var lenderURL *schema.URL
+	for id := range backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)) {
+		service := r.tx.Entry(id)
+		url, err := schema.ParseURL(r.location(service))
+		if err != nil || url.Host == "" || !r.v.IsEnabled(service) || !sameHost(own.Address, address(url.Scheme, url.Host)) {
+			continue
+		}
+		if _, holds := external.Depth(base, url.DN); lender == nil || holds {
+			lender, lenderURL = service, url
+		}
+	}
+	if lender == nil {
+		return own, nil
+	}
+	s, err := r.readServer(lender, lenderURL)
+	if own.Scheme == "ldaps" { // TLS is used if either of the two asks for it
+		s.Scheme, s.Address = own.Scheme, own.Address
+	}
+	return s, err
 }
 
 func address(scheme, host string) string {
@@ -75,158 +173,59 @@ func address(scheme, host string) string {
 	return net.JoinHostPort(u.Hostname(), port)
 }
 
-// isAt reports whether a URL's host is this directory's. The two default ports
-// count as one, so rules survive a move to TLS.
-func (d *directory) isAt(scheme, host string) bool {
+// sameHost counts the two default ports as one, so rules survive a move to TLS.
+func sameHost(a, b string) bool {
 	plain := func(address string) string {
 		if name, isDefault := strings.CutSuffix(address, ":636"); isDefault {
 			return name + ":389"
 		}
 		return address
 	}
-	return d.isExternal() && plain(d.server.Address) == plain(address(scheme, host))
+	return plain(a) == plain(b)
 }
 
-// findDirectory returns the external directory at a URL's host, or nil.
+// isAt reports whether a URL's host is this directory's.
+func (d *directory) isAt(scheme, host string) bool {
+	return d.isExternal() && sameHost(d.server.Address, address(scheme, host))
+}
+
+// findDirectory returns the external directory at a URL's host, or nil. A directory
+// service comes before a method that has the URL in its own settings.
 func (r *run) findDirectory(scheme, host string) *directory {
-	for id := range backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)) {
-		if d, err := r.readDirectory(r.tx.Entry(id)); err == nil && d.isAt(scheme, host) {
-			return d
+	methods := backend.Intersection(r.tx.Children(r.loginGroups().server), r.v.All(r.tx, vocabulary.Method))
+	for _, holders := range []iter.Seq[backend.ID]{backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)), backend.Each(methods)} {
+		for id := range holders {
+			if e := r.tx.Entry(id); r.v.IsEnabled(e) {
+				if d, err := r.readDirectory(e); err == nil && d.isAt(scheme, host) {
+					return d
+				}
+			}
 		}
 	}
 	return nil
 }
 
-// search asks an external directory. If that fails, the login is denied.
-func (r *run) search(d *directory, q external.Query) ([]external.Entry, error) {
-	client := r.external
-	entries, err := ask(r.calls, &r.calls.searches, search{d.server, q}, func(ctx context.Context) ([]external.Entry, error) {
-		return client.Search(ctx, d.server, q)
-	})
-	if err != nil && !errors.Is(err, ErrWaiting) {
-		return nil, deny(directoryUnavailable, "%s at %s: %v", r.tx.DN(d.service), d.server.Address, err)
-	}
-	return entries, err
-}
-
-const (
-	anyEntry      = "(objectClass=*)"
-	allAttributes = "*,+,msDS-User-Account-Control-Computed" // Active Directory gives the last only by name
-)
-
-// An account is a person's entry, here or in an external directory.
-type account struct {
-	dn        string
-	directory *directory
-	local     *backend.Entry
-	remote    *external.Entry
-}
-
-// readAccount returns nil if the directory has no account of that name.
-func (r *run) readAccount(d *directory, name string) (*account, error) {
-	found, err := r.findAccounts(d, name, schema.ScopeBase, nil)
-	if len(found) == 0 {
-		return nil, err
-	}
-	return found[0], nil
-}
-
-// findAccounts returns two accounts at most, which is enough to tell ambiguity.
-// It looks no further than the directory's base. A nil filter matches all.
-func (r *run) findAccounts(d *directory, base string, scope schema.Scope, filter *schema.Filter) (found []*account, err error) {
-	if d.isExternal() {
-		return r.findRemote(d, base, scope, filter)
-	}
-	dn, err := r.v.Schema.ParseDN(base)
-	if err != nil {
-		return nil, nil
-	}
-	if len(dn) == 0 {
-		dn = r.tx.Suffix()
-	}
-	id := r.tx.Find(dn)
-	if filter == nil {
-		return r.localAccounts(d, r.tx.Entry(id)), nil
-	}
-	if !r.tx.Exists(id) {
-		return nil, nil
-	}
-	for e := range r.Directory.Find(id, scope, filter) {
-		if found = append(found, r.localAccounts(d, e)...); len(found) == 2 {
-			break
+// loginAttribute returns the attribute that holds an account's login name. The
+// method's setting counts for the method's own directory.
+func (r *run) loginAttribute(d *directory) (string, error) {
+	holder := r.tx.Entry(d.service)
+	if r.trimmedSetting(r.method, settingLogin) != "" {
+		home, err := r.directoryOf(r.method)
+		if err != nil {
+			return "", err
+		}
+		if home == nil || home.service == d.service {
+			holder = r.method
 		}
 	}
-	return found, nil
-}
-
-func (r *run) findRemote(d *directory, base string, scope schema.Scope, filter *schema.Filter) (found []*account, err error) {
-	q := external.Query{Base: base, Scope: scope, Filter: anyEntry, Attributes: allAttributes, Limit: 2}
-	if filter != nil {
-		q.Filter = filter.String()
+	name := cmp.Or(r.trimmedSetting(holder, settingLogin), "uid")
+	if !attributeName.MatchString(name) {
+		return "", r.misconfigured(holder.ID, "correct the setting", "its %s is not the name of one attribute", settingLogin)
 	}
-	if _, within := external.Depth(base, d.base); !within {
-		if _, above := external.Depth(d.base, base); !above || scope != schema.ScopeSub {
-			return nil, nil
+	if !d.isExternal() {
+		if err := mapping.CheckAttribute(r.v.Schema, name); err != nil {
+			return "", r.misconfigured(holder.ID, "correct the setting", "%s: %v", settingLogin, err)
 		}
-		q.Base = d.base
 	}
-	entries, err := r.search(d, q)
-	// Of two entries none is dropped, since more may lie past the limit.
-	if len(entries) == 1 && !isRemoteAccount(&entries[0]) {
-		return nil, nil
-	}
-	for i := range entries {
-		found = append(found, &account{dn: entries[i].DN, directory: d, remote: &entries[i]})
-	}
-	return found, err
-}
-
-// isRemoteAccount keeps a group or a container from logging in, as localAccounts does.
-func isRemoteAccount(e *external.Entry) bool {
-	hasClass := func(names ...string) bool {
-		return slices.ContainsFunc(e.Attributes["objectclass"], func(class string) bool { return slices.Contains(names, strings.ToLower(class)) })
-	}
-	if hasClass("group", "groupofnames", "groupofuniquenames", "groupofurls", "posixgroup", "ubilogingroup", "ubiloginagent") && !hasClass("posixaccount") {
-		return false
-	}
-	return hasClass("person", "organizationalperson", "inetorgperson", "user", "ubiloginuser", "ubiloginaccount") ||
-		len(e.Attributes["uid"])+len(e.Attributes["samaccountname"]) > 0
-}
-
-// Active Directory's account state.
-const (
-	controlDisabled = 0x2
-	controlLocked   = 0x10
-	fileTimeEpoch   = 11_644_473_600 // seconds from 1601 to 1970
-)
-
-func (r *run) status(a *account) accounts.Status {
-	if a.local != nil {
-		return r.Directory.Status(a.local)
-	}
-	// A value that is there but is no number has every bit set, and so denies.
-	number := func(name string) (n int64) {
-		for _, value := range a.remote.Attributes[name] {
-			var err error
-			if n, err = strconv.ParseInt(value, 10, 64); err != nil {
-				return -1
-			}
-		}
-		return n
-	}
-	control, expires := number("useraccountcontrol"), number("accountexpires")
-	switch {
-	case control&controlDisabled != 0:
-		return accounts.Disabled
-	case (control|number("msds-user-account-control-computed"))&controlLocked != 0:
-		return accounts.Locked
-	case expires > 0 && !r.Now.Before(time.Unix(expires/10_000_000-fileTimeEpoch, 0)):
-		return accounts.Expired
-	}
-	// It may be another Ubilogin directory.
-	var e backend.Entry
-	for _, t := range []*schema.AttributeType{r.v.Enabled, r.v.NotBefore, r.v.NotOnOrAfter} {
-		e.Attributes = append(e.Attributes, schema.Attribute{Description: schema.Description{Type: t}, Values: a.remote.Attributes[t.Key]})
-	}
-	return accounts.Validity(r.v, &e, r.Now)
+	return name, nil
 }

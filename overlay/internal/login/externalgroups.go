@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/ubidir/ubidir/overlay/internal/external"
+	"github.com/ubidir/ubidir/overlay/internal/mapping"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -21,14 +22,11 @@ func (r *run) isInExternal(rule *membership.Rule) (bool, error) {
 	query := external.Query{Base: rule.DN, Scope: rule.Scope, Filter: rule.Filter, Attributes: strings.Join(rule.Attributes, ",")}
 	switch {
 	case slices.ContainsFunc(rule.Extensions, func(e schema.Extension) bool { return strings.EqualFold(e.Name, membership.TokenGroups) }):
-		query.Attributes = cmp.Or(query.Attributes, "objectSid;binary")
-		sids, groupErr := r.valuesAt(query)
-		// Active Directory computes tokenGroups only in a base search.
-		token, err := r.valuesAt(external.Query{Base: a.dn, Filter: anyEntry, Attributes: "tokenGroups"})
-		return slices.ContainsFunc(sids, func(sid string) bool { return slices.Contains(token, sid) }), errors.Join(groupErr, err)
+		query.Attributes = cmp.Or(query.Attributes, "objectSid")
+		return r.isInToken(rule, query)
 	case query.Attributes != "":
-		members, err := r.valuesAt(query)
-		return slices.ContainsFunc(members, func(member string) bool {
+		groups, err := r.searchExactly(query)
+		return slices.ContainsFunc(r.allValues(groups, query.Attributes), func(member string) bool {
 			dn, _ := schema.SplitUID(member)
 			return external.SameDN(dn, a.dn)
 		}), err
@@ -40,18 +38,69 @@ func (r *run) isInExternal(rule *membership.Rule) (bool, error) {
 		return true, nil
 	}
 	// Only that server knows its matching rules.
-	entries, err := r.search(a.directory, external.Query{Base: a.dn, Filter: rule.Filter, Attributes: "1.1"})
+	entries, err := r.searchExactly(external.Query{Base: a.dn, Filter: rule.Filter, Attributes: noAttributes})
 	return len(entries) > 0, err
 }
 
-// valuesAt returns the values of the query's attributes, from the account's directory.
-func (r *run) valuesAt(q external.Query) (values []string, err error) {
-	entries, err := r.search(r.account.directory, q)
+// isInToken reports whether the account's tokenGroups hold the SID of a group that the query finds.
+func (r *run) isInToken(rule *membership.Rule, query external.Query) (bool, error) {
+	groups, groupErr := r.searchExactly(query)
+	// Active Directory computes tokenGroups only in a base search.
+	self, err := r.search(r.account.directory, external.Query{Base: r.account.dn, Filter: anyEntry, Attributes: "tokenGroups"})
+	if err := errors.Join(groupErr, err); err != nil {
+		return false, err
+	}
+	sids, token := r.allValues(groups, query.Attributes), r.allValues(self, "tokenGroups")
+	switch {
+	case len(groups) == 0:
+		r.note("groups: the rule %s finds no group", rule.Text)
+	case len(sids) == 0:
+		for _, group := range r.loginGroups().external {
+			if group.rule.Text == rule.Text {
+				return false, r.misconfigured(group.id, "name a group and objectSid, which the directory's principal must be able to read",
+					"its member URL %s finds an entry with no SID", rule.Text)
+			}
+		}
+	case len(token) == 0:
+		r.note("groups: the account shows no tokenGroups, so the rule %s does not hold it", rule.Text)
+	}
+	return slices.ContainsFunc(sids, func(sid string) bool { return slices.Contains(token, sid) }), nil
+}
+
+// searchExactly searches the account's directory, and drops the entries that it found only by ignoring accents.
+func (r *run) searchExactly(q external.Query) (kept []external.Entry, err error) {
+	filter, err := schema.ParseFilter(q.Filter)
+	if err != nil {
+		return nil, err
+	}
+	d := r.account.directory
+	q.Attributes = strings.TrimPrefix(q.Attributes+attributesOf(mapping.Terms(filter)), noAttributes+",")
+	entries, err := r.search(d, q)
+	if err != nil {
+		return nil, err
+	}
 	for _, e := range entries {
-		for description := range strings.SplitSeq(strings.ToLower(q.Attributes), ",") {
-			name, _, _ := strings.Cut(description, ";")
-			values = append(values, e.Attributes[name]...)
+		if _, within := external.Depth(e.DN, q.Base); !within {
+			continue
+		}
+		// Plain terms stay the server's, which may know shorthand such as (objectCategory=person).
+		holds, err := r.holdsRemotely(d, &e, filter, func(term *schema.Filter) bool { return r.mayMatchLoosely(&e, term) })
+		if err != nil {
+			return nil, err
+		}
+		if holds {
+			kept = append(kept, e)
 		}
 	}
-	return values, err
+	return kept, nil
+}
+
+// allValues returns the values that entries have of a comma-separated list of attributes.
+func (r *run) allValues(entries []external.Entry, attributes string) (values []string) {
+	for i := range entries {
+		for description := range strings.SplitSeq(attributes, ",") {
+			values = append(values, r.valuesOf(&entries[i], description)...)
+		}
+	}
+	return values
 }

@@ -7,18 +7,20 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
 )
 
 func (in *inspector) server(server *backend.Entry) {
+	for id := range backend.Each(in.v.All(in.tx, vocabulary.DirectoryService)) {
+		if service := in.tx.Entry(id); in.v.IsEnabled(service) && in.hasLDAPURL(service) {
+			_, err := in.readDirectory(service)
+			in.failed("directory", err)
+		}
+	}
 	for _, in.method = range in.children(server, vocabulary.Method) {
 		_, err := in.follow(in.method, in.v.AttributeTableDN, vocabulary.AttributeTable)
 		in.failed("reference", err)
-		if _, err := in.directoryOf(in.method); err != nil && in.tx.Targets(in.method.ID, in.v.MappingTableDN).Estimate() > 0 {
-			in.failed("directory", err)
-		} else if d, ok := errors.AsType[*denial](err); ok && d.mend != "" {
-			// It may be an SQL directory, which only SSO nodes use.
-			in.fault(Warning, "directory", d.at, d.mend, "%s, so login cannot take a user from it", d.problem)
-		}
+		in.methodDirectory()
 		table, err := in.follow(in.method, in.v.MappingTableDN, vocabulary.MappingTable)
 		if in.failed("reference", err) || table == nil {
 			continue
@@ -31,16 +33,43 @@ func (in *inspector) server(server *backend.Entry) {
 		}
 		for _, e := range entries {
 			if d, err := in.directoryFor(e); !in.failed("directory", err) {
-				in.mappingHosts(mapper{entry: e, directory: d})
+				in.mappingInDirectory(mapper{entry: e, directory: d})
 			}
 		}
 	}
 }
 
-func (in *inspector) mappingHosts(m mapper) {
+func (in *inspector) hasLDAPURL(e *backend.Entry) bool {
+	_, err := schema.ParseURL(in.location(e))
+	return err == nil
+}
+
+func (in *inspector) methodDirectory() {
+	home, err := in.directoryOf(in.method)
+	if d, ok := errors.AsType[*denial](err); ok && d.mend != "" {
+		if in.tx.Targets(in.method.ID, in.v.MappingTableDN).Estimate() > 0 || in.hasLDAPURL(in.tx.Entry(d.at)) {
+			in.failed("directory", err)
+		} else { // It may be an SQL directory, which only SSO nodes use.
+			in.fault(Warning, "directory", d.at, d.mend, "%s, so login cannot take a user from it", d.problem)
+		}
+	}
+	if own := in.location(in.method); home != nil && own != "" && !strings.EqualFold(own, in.location(in.tx.Entry(home.service))) {
+		in.fault(Warning, "directory", in.method.ID, "remove the setting, or "+in.v.DirectoryServiceDN.Name,
+			"its directory setting is ignored, since it also names %s, which has another URL", in.tx.DN(home.service))
+	}
+}
+
+// mappingInDirectory reports what a mapping entry cannot do in the directory that a method gives it.
+func (in *inspector) mappingInDirectory(m mapper) {
 	for _, text := range m.entry.Values(in.v.MappingURL) {
 		if url, err := in.mappingURL(text); err == nil {
-			_, err = in.directoryAt(m, url.Scheme, url.Host)
+			_, err = in.placeURL(m, url)
+			in.failed("directory", err)
+		}
+	}
+	if service, class, _ := in.serviceOf(m.entry); class == restClass {
+		if _, outputs, _ := in.readRESTService(service); slices.ContainsFunc(outputs, func(o output) bool { return o.name == outputLogin }) {
+			_, err := in.loginAttribute(m.directory)
 			in.failed("directory", err)
 		}
 	}

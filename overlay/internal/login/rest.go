@@ -3,13 +3,18 @@ package login
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/rest"
 	"github.com/ubidir/ubidir/schema"
 )
+
+// noAnswer holds a denial that stands only if no later mapping entry finds the account.
+type noAnswer struct{ error }
 
 func (r *run) mapByREST(m mapper) ([]*account, error) {
 	template, outputs, err := r.readRESTService(m.service)
@@ -46,6 +51,9 @@ func (r *run) mapByREST(m mapper) ([]*account, error) {
 	}
 	if err != nil {
 		r.note("user mapping: the call of %s at %s failed: %v", m.service, template.Endpoint(), err)
+		if _, silent := errors.AsType[*rest.NoAnswerError](err); silent {
+			return nil, noAnswer{deny(directoryUnavailable, "%s at %s: %v", r.tx.Name(m.service), template.Endpoint(), err)}
+		}
 		return nil, nil
 	}
 	return r.accountsInReply(m, outputs, reply)
@@ -66,12 +74,36 @@ const (
 	outputLogin = "directory.login"
 )
 
+// checkOutputName refuses a likely typo of a well-known name: one that differs from it
+// by case, or by two letters in one place. An output of any other name is ignored.
+func checkOutputName(name string) error {
+	for _, known := range [...]string{outputDN, outputLogin} {
+		a, b := strings.ToLower(name), known
+		for a != "" && b != "" && a[0] == b[0] {
+			a, b = a[1:], b[1:]
+		}
+		for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+			a, b = a[:len(a)-1], b[:len(b)-1]
+		}
+		if name != known && max(len(a), len(b)) <= 2 {
+			return fmt.Errorf("the name %q is a likely typo of %s", name, known)
+		}
+	}
+	return nil
+}
+
 func (r *run) readRESTService(service *backend.Entry) (template *rest.Template, outputs []output, err error) {
 	if n := len(service.Values(r.v.ServiceTemplate)); n != 1 {
 		return nil, nil, r.misconfigured(service.ID, "give it one", "it has %d values of %s", n, r.v.ServiceTemplate.Name)
 	}
 	if template, err = r.template(service.Value(r.v.ServiceTemplate)); err != nil {
 		return nil, nil, r.badRule(service.ID, r.v.ServiceTemplate, err)
+	}
+	for _, value := range service.Values(r.v.OutputParameter) {
+		name, _ := parameter(value)
+		if err := checkOutputName(name); err != nil {
+			return nil, nil, r.badRule(service.ID, r.v.OutputParameter, err)
+		}
 	}
 	for _, wanted := range [...]string{outputDN, outputLogin} {
 		for _, value := range service.Values(r.v.OutputParameter) {
@@ -102,9 +134,14 @@ func (r *run) accountsInReply(m mapper, outputs []output, reply *rest.Reply) ([]
 		}
 		r.note("user mapping: %s answered with a %s", m.service, o.name)
 		if o.name == outputDN {
-			return r.findAccounts(m.directory, values[0], schema.ScopeBase, nil)
+			return r.findAccounts(m.directory, lookup{base: values[0]})
 		}
-		return r.findAccounts(m.directory, m.directory.base, schema.ScopeSub, &schema.Filter{Op: schema.Equal, Attribute: "uid", Value: values[0]})
+		attribute, err := r.loginAttribute(m.directory)
+		if err != nil {
+			return nil, err
+		}
+		key := &schema.Filter{Op: schema.Equal, Attribute: attribute, Value: values[0]}
+		return r.findAccounts(m.directory, lookup{base: m.directory.base, scope: schema.ScopeSub, filter: key, keys: []*schema.Filter{key}})
 	}
 	r.note("user mapping: the answer of %s holds no %s or %s", m.service, outputDN, outputLogin)
 	return nil, nil

@@ -214,7 +214,9 @@ func (r *run) checkAccount() error {
 		return nil
 	}
 	r.response.User = r.account.dn
-	if status := r.status(r.account); status != accounts.Active {
+	if status, err := r.status(r.account); err != nil {
+		return err
+	} else if status != accounts.Active {
 		return deny("account-"+string(status), "the account %s is %s", r.account.dn, strings.ReplaceAll(string(status), "-", " "))
 	}
 	r.note("account: %s is active", r.account.dn)

@@ -2,6 +2,7 @@ package login
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -13,6 +14,8 @@ import (
 const (
 	federationClass = "UbiloginFederationTableFactory"
 	restClass       = "UbiloginRestClientFactory"
+
+	customerIDFederationClass = "CIDFederationManagerFactory" // works as federationClass does
 )
 
 // A mapper is one entry of a user mapping table, with what it refers to.
@@ -85,10 +88,11 @@ func (r *run) serviceOf(e *backend.Entry) (service *backend.Entry, class string,
 }
 
 func classOf(v *vocabulary.Vocabulary, service *backend.Entry) string {
-	for _, class := range [...]string{federationClass, restClass} {
-		if strings.HasSuffix(strings.TrimSpace(service.Value(v.Classname)), class) {
-			return class
-		}
+	switch name := strings.TrimSpace(service.Value(v.Classname)); {
+	case strings.HasSuffix(name, federationClass), strings.HasSuffix(name, customerIDFederationClass):
+		return federationClass
+	case strings.HasSuffix(name, restClass):
+		return restClass
 	}
 	return ""
 }
@@ -98,7 +102,8 @@ func (r *run) mapUser() error {
 		r.note("user mapping: not needed, since the request names the user")
 		return nil
 	}
-	return r.eachMapper(func(m mapper) (bool, error) {
+	var unanswered error
+	err := r.eachMapper(func(m mapper) (bool, error) {
 		find := r.mapByURL
 		switch m.class {
 		case federationClass:
@@ -107,6 +112,10 @@ func (r *run) mapUser() error {
 			find = r.mapByREST
 		}
 		found, err := find(m)
+		if silence, ok := errors.AsType[noAnswer](err); ok {
+			unanswered = cmp.Or(unanswered, silence.error)
+			return false, nil
+		}
 		switch {
 		case err != nil:
 			return false, err
@@ -120,47 +129,8 @@ func (r *run) mapUser() error {
 		r.note("user mapping: %s finds %s", m.entry, r.account.dn)
 		return true, nil
 	})
-}
-
-func (r *run) mapByURL(m mapper) (found []*account, err error) {
-	texts, err := r.needs(m.entry, r.v.MappingURL)
-	if err != nil {
-		return nil, err
+	if err == nil && r.account == nil {
+		return unanswered // the service might have named an account that may not be used
 	}
-	for _, text := range texts {
-		url, err := r.mappingURL(text)
-		if err != nil {
-			return nil, r.badRule(m.entry.ID, r.v.MappingURL, err)
-		}
-		base, filter, complete := url.Search(r.v.Schema, r.attributes.get)
-		if !complete {
-			r.note("user mapping: an attribute that %s needs is missing", m.entry)
-			continue
-		}
-		d, err := r.directoryAt(m, url.Scheme, url.Host)
-		if err != nil {
-			return nil, err
-		}
-		accounts, err := r.findAccounts(d, cmp.Or(base, d.base), url.Scope, filter)
-		if err != nil {
-			return nil, err
-		}
-		found = append(found, accounts...)
-	}
-	return found, nil
-}
-
-// directoryAt returns the directory that a mapping URL is in. Only a directory
-// service has credentials, and they go to its own host alone.
-func (r *run) directoryAt(m mapper, scheme, host string) (*directory, error) {
-	switch {
-	case host == "" && m.directory.isExternal():
-		return &directory{}, nil
-	case host == "" || m.directory.isAt(scheme, host):
-		return m.directory, nil
-	}
-	if d := r.findDirectory(scheme, host); d != nil {
-		return d, nil
-	}
-	return nil, r.misconfigured(m.entry.ID, "add one, or correct the URL", "no directory service has the host %s of its URL", host)
+	return err
 }

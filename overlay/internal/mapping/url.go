@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -16,9 +17,14 @@ type URL struct {
 	Scheme, Host string
 	Scope        schema.Scope
 
-	base     Pattern
-	filter   *schema.Filter
-	patterns map[string]Pattern // by their text in filter
+	// FixedBase is the DN after its last placeholder, and FilledRDNs counts the RDNs before that.
+	FixedBase  string
+	FilledRDNs int
+
+	base        Pattern
+	filledTypes []string // the attribute names in those RDNs
+	filter      *schema.Filter
+	patterns    map[string]Pattern // by their text in filter
 }
 
 // ParseURL parses a mapping URL, and says why if it cannot work.
@@ -42,6 +48,7 @@ func ParseURL(text string) (*URL, error) {
 	if err != nil {
 		return nil, fmt.Errorf("in the DN, %w", err)
 	}
+	u.splitBase()
 	if strings.TrimSpace(parsed.Filter) == "" {
 		parsed.Filter = "(objectClass=*)"
 	}
@@ -75,6 +82,97 @@ func (p Pattern) onlyInValues() bool {
 		}
 	}
 	return true
+}
+
+// splitBase finds the part of the DN that is the same for everyone.
+func (u *URL) splitBase() {
+	const filled = "\x00" // stands for a placeholder; a DN can hold it only escaped
+	var text string
+	for _, piece := range u.base {
+		text += cmp.Or(piece.text, filled)
+	}
+	for strings.Contains(text, filled) {
+		end := 0
+		for start := 0; end < len(text) && text[end] != ',' && text[end] != ';'; end++ {
+			switch text[end] {
+			case '\\':
+				end++
+			case '+':
+				start = end + 1
+			case '=':
+				if start >= 0 {
+					u.filledTypes, start = append(u.filledTypes, strings.TrimSpace(text[start:end])), -1
+				}
+			}
+		}
+		text = strings.TrimLeft(text[min(end+1, len(text)):], " ")
+		u.FilledRDNs++
+	}
+	u.FixedBase = text
+}
+
+// CheckNames says why the URL could not work in a directory with this schema.
+// A search would only find nobody, and a disabled person would pass for a stranger.
+func (u *URL) CheckNames(s *schema.Schema) error {
+	for _, name := range u.filledTypes {
+		if err := CheckAttribute(s, name); err != nil {
+			return err
+		}
+	}
+	for _, term := range Terms(u.filter) {
+		if term.Attribute == "" {
+			continue // an extensible match on every attribute
+		}
+		if err := CheckAttribute(s, term.Attribute); err != nil {
+			return err
+		}
+		switch {
+		case u.isFilled(term):
+		case term.Op == schema.Equal && strings.EqualFold(term.Attribute, "objectClass") && s.ObjectClass(strings.TrimSpace(term.Value)) == nil:
+			return fmt.Errorf("the class %q is unknown; the nearest name is %s", term.Value, s.Nearest(term.Value))
+		case s.Compile(term).Invalid:
+			return fmt.Errorf("the term %s can never match", term)
+		}
+	}
+	return nil
+}
+
+// CheckAttribute says why a search by an attribute of this name would find nobody.
+func CheckAttribute(s *schema.Schema, description string) error {
+	name, _, _ := strings.Cut(description, ";")
+	if s.AttributeType(name) == nil {
+		return fmt.Errorf("the attribute %q is unknown; the nearest name is %s", name, s.Nearest(name))
+	}
+	_, err := s.Describe(description)
+	return err
+}
+
+// Terms returns the leaves of a filter, in order.
+func Terms(f *schema.Filter) (terms []*schema.Filter) {
+	if f.Op != schema.And && f.Op != schema.Or && f.Op != schema.Not {
+		return []*schema.Filter{f}
+	}
+	for _, child := range f.Children {
+		terms = append(terms, Terms(child)...)
+	}
+	return terms
+}
+
+// FilledTerms returns the terms of a filter from Search that hold a person's values.
+func (u *URL) FilledTerms(filter *schema.Filter) (filled []*schema.Filter) {
+	terms := Terms(filter)
+	for i, term := range Terms(u.filter) {
+		if u.isFilled(term) {
+			filled = append(filled, terms[i])
+		}
+	}
+	return filled
+}
+
+func (u *URL) isFilled(term *schema.Filter) bool {
+	return slices.ContainsFunc(append([]string{term.Value, term.Initial, term.Final}, term.Any...), func(text string) bool {
+		return len(u.patterns[text].attributes()) > 0
+	})
 }
 
 func (u *URL) readPatterns(f *schema.Filter) (err error) {

@@ -48,8 +48,13 @@ func NewClient(timeout time.Duration, maxBytes int, roots *x509.CertPool) *Clien
 // Close closes the connections that are kept for reuse.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
-// Get fetches and parses a reply. An error says why the reply maps nobody, and
-// never holds the URL's path, query or user information, or any of the body.
+// A NoAnswerError is a call that brought no whole answer, so nobody knows whom the service would have named.
+type NoAnswerError struct{ cause error }
+
+func (e *NoAnswerError) Error() string { return e.cause.Error() }
+
+// Get fetches and parses a reply. An error other than a NoAnswerError says why the reply maps nobody.
+// None holds the URL's path, query or user information, or any of the body.
 func (c *Client) Get(ctx context.Context, url string) (*Reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
@@ -61,7 +66,7 @@ func (c *Client) Get(ctx context.Context, url string) (*Reply, error) {
 	request.Header.Set("User-Agent", "ubidir")
 	response, err := c.http.Do(request)
 	if err != nil {
-		return nil, c.explain(ctx, err)
+		return nil, &NoAnswerError{c.explain(ctx, err)}
 	}
 	defer response.Body.Close()
 	switch status := response.StatusCode; {
@@ -72,7 +77,7 @@ func (c *Client) Get(ctx context.Context, url string) (*Reply, error) {
 	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, int64(c.maxBytes)+1))
 	if err != nil {
-		return nil, c.explain(ctx, err)
+		return nil, &NoAnswerError{c.explain(ctx, err)}
 	}
 	if len(body) > c.maxBytes {
 		return nil, fmt.Errorf("the reply is larger than %d bytes", c.maxBytes)
