@@ -42,12 +42,12 @@ func (r *run) satisfies(term *schema.Filter, value string) bool {
 		return value == term.Value || strings.EqualFold(external.SID(value), term.Value)
 	case name == "objectguid":
 		return value == term.Value || strings.EqualFold(external.GUID(value), strings.Trim(term.Value, "{}"))
-	case exact.Text(value, term.Value), strings.Contains(value, "=") && r.holdsDNs(name) && external.SameDN(value, term.Value):
+	case exact.Text(value, term.Value), strings.Contains(value, "=") && r.isDNValued(name) && external.SameDN(value, term.Value):
 		return true
 	}
 	// Plain text may differ as its type allows, as a telephone number does by its blanks and hyphens.
 	t := r.v.Schema.AttributeType(name)
-	if t == nil || r.holdsDNs(name) || !isPlain(term, value) {
+	if t == nil || r.isDNValued(name) || !isPlain(term, value) {
 		return false
 	}
 	return r.v.Schema.Compile(term).MatchValues(&schema.Attribute{Description: schema.Description{Type: t}, Values: []string{value}}) == schema.True
@@ -57,8 +57,8 @@ func isPlain(term *schema.Filter, values ...string) bool {
 	return exact.IsPlain(term.Value + term.Initial + term.Final + strings.Join(term.Any, "") + strings.Join(values, ""))
 }
 
-// holdsDNs is also true of another server's own attributes, whose syntax is not known.
-func (r *run) holdsDNs(name string) bool {
+// isDNValued is also true of another server's own attributes, whose syntax is not known.
+func (r *run) isDNValued(name string) bool {
 	t := r.v.Schema.AttributeType(name)
 	return t == nil || t.Reference == schema.DNReference || t.Reference == schema.DNWithUID
 }
