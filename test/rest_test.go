@@ -72,13 +72,12 @@ func wantMapped(t *testing.T, c *h.Client, id, user string) h.LoginResponse {
 	return response
 }
 
-func wantUnmapped(t *testing.T, c *h.Client, id string) h.LoginResponse {
+func wantUnmapped(t *testing.T, c *h.Client, id string) {
 	t.Helper()
 	response := c.Login(quayRequest(id)).Want(t, "denied", "not-allowed")
 	if response.User != "" {
 		t.Errorf("%q: want no user, got %s", id, response)
 	}
-	return response
 }
 
 func restService(t *testing.T, handler http.HandlerFunc) string {
