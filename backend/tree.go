@@ -79,6 +79,13 @@ func (tx *Tx) HasChildren(id ID) bool {
 	return tx.head(b.of(setChildren, id)) != ""
 }
 
+// HasGrandchildren reports whether any entry directly below id has children. It
+// reads one key for all of them, which is more likely cached than a key for each.
+func (tx *Tx) HasGrandchildren(id ID) bool {
+	var b keyBuffer
+	return tx.head(b.of(setBranches, id)) != ""
+}
+
 // Delete removes an entry and its values. Its name stays, vacant, for as long
 // as a value refers to it or something lies below it.
 func (tx *Tx) Delete(id ID) {

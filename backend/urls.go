@@ -17,6 +17,12 @@ func (tx *Tx) URLHolders() Set {
 	return tx.set(b.text(setMentions, ""))
 }
 
+// Mentioning returns the entries with a local URL that names dn or something below it.
+func (tx *Tx) Mentioning(dn schema.DN) Set {
+	var b keyBuffer
+	return tx.set(b.text(setMentions, dn.Norm()))
+}
+
 // ExternalURLHolders returns the entries with a URL that has a host.
 func (tx *Tx) ExternalURLHolders() Set { return tx.set([]byte{setExternal}) }
 
@@ -28,8 +34,7 @@ func hasHost(text string) bool {
 // MoveURLs returns a draft for each entry with a local URL that names from or
 // something below it, changed to name the same thing below to.
 func (tx *Tx) MoveURLs(from, to schema.DN) (drafts []*Draft) {
-	var b keyBuffer
-	for _, id := range slices.Collect(Each(tx.set(b.text(setMentions, from.Norm())))) {
+	for _, id := range slices.Collect(Each(tx.Mentioning(from))) {
 		d := tx.Edit(id)
 		for _, a := range d.before {
 			if a.Type.Reference != schema.URLReference {

@@ -78,9 +78,13 @@ func New(store *backend.Store, o Options) (*Directory, error) {
 		Suffix: suffix.String(), RootDN: root.String(), RootNorm: root.Norm(),
 		StrictSchema: o.StrictSchema, SizeLimit: o.SizeLimit, DNBytes: o.DNBytes, DNDepth: o.DNDepth,
 	}
-	if scheme, known := password.Scheme(o.RootPassword); known && scheme != "" {
+	switch scheme, known := password.Scheme(o.RootPassword); {
+	case !known: // taken for clear text, the hash itself would bind
+		return nil, fmt.Errorf("the root password starts with a {scheme} that is not one of %s; make a hash with ubidir hash-password, "+
+			"or put {PLAIN} before a password that really starts so", password.SchemeNames())
+	case scheme != "":
 		d.RootHash = []string{o.RootPassword}
-	} else if o.RootPassword != "" {
+	case o.RootPassword != "":
 		d.RootHash = []string{"{PLAIN}" + o.RootPassword}
 	}
 	rules := make([]access.Rule, len(o.Access))

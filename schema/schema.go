@@ -77,6 +77,9 @@ func (t *AttributeType) Is(super *AttributeType) bool {
 	return false
 }
 
+// Learned reports whether the type is known only because some entry has it.
+func (t *AttributeType) Learned() bool { return t.learned }
+
 func (t *AttributeType) holdsDN() bool { return t.Reference == DNReference || t.Reference == DNWithUID }
 
 // An ObjectClass is a resolved definition (RFC 4512 section 4.1.1).
@@ -99,6 +102,9 @@ type ObjectClass struct {
 func (c *ObjectClass) Is(super *ObjectClass) bool {
 	return c != nil && slices.Contains(c.lineage, super)
 }
+
+// Learned reports whether the class is known only because some entry has it.
+func (c *ObjectClass) Learned() bool { return c.learned }
 
 // Lineage returns c, then every superclass. The caller must not change it.
 func (c *ObjectClass) Lineage() []*ObjectClass { return c.lineage }

@@ -36,15 +36,26 @@ func brokenEntries() []brokenEntry {
 			"ubiloginGroupDN: "+shopAnyone, "ubiloginAttributeName: x", "ubiloginAttributeValue: "+value)...)
 	}
 
-	add("cn=NoPolicy,"+shopSite, "error", "reference", "ubiloginPolicyDN names "+gone, "add that entry", "objectClass: ubiloginAgent", "ubiloginPolicyDN: "+gone)
-	add("cn=WrongPolicy,"+shopSite, "error", "reference", "is not a ubiloginPolicy", "correct", "objectClass: ubiloginAgent", "ubiloginPolicyDN: "+shopOwners)
+	application := func(cn, severity, kind, problem, mend string, lines ...string) {
+		add("cn="+cn+","+shopSite, severity, kind, problem, mend, append(lines, "objectClass: ubiloginAgent")...)
+		also(record("cn=password.1,cn="+cn+","+shopSite, "objectClass: ubiloginAuthMethod"))
+	}
+	const admits = "ubiloginAllowAccess: " + shopAnyone
+
+	application("NoPolicy", "error", "reference", "ubiloginPolicyDN names "+gone, "add that entry", admits, "ubiloginPolicyDN: "+gone)
+	application("WrongPolicy", "error", "reference", "is not a ubiloginPolicy", "correct", admits, "ubiloginPolicyDN: "+shopOwners)
+	application("Closed", "warning", "application", "admits no group", "ubiloginAllowAccess", "ubiloginPolicyDN: cn=Strict,"+shopSite)
+	add("cn=NoWayIn,"+shopSite, "warning", "application", "allows no method", "add a ubiloginAuthMethod child", admits, "objectClass: ubiloginAgent")
+	add("cn=pasword.1,cn=NoWayIn,"+shopSite, "warning", "reference", "no method named pasword.1", "if password.1 was meant", "objectClass: ubiloginAuthMethod")
+	add("cn=Idle,"+shopSite, "warning", "policy", "no application uses it", "ubiloginPolicyDN", "objectClass: ubiloginPolicy")
 	add("cn=Orphan,"+shopSite, "warning", "reference", "ubiloginMemberOf names "+gone, "add that entry", group, "ubiloginMemberOf: "+gone)
 	add("cn=NoBase,"+shopSite, "warning", "reference", "does not exist", "add that entry", group, "ubiloginMemberURL: ldap:///"+gone+"??sub?(uid=*)")
 	add("cn=NoHost,"+shopSite, "warning", "group", "no directory service has the host", "add a directory service", group, "ubiloginMemberURL: ldap://ad.example/dc=ad??sub?(uid=*)")
 	add("cn=NoMethod,"+shopSite, "error", "group", "a condition but no enabled method", "add a ubiloginAuthMethod child", group, "ubiloginCondition: (method:a=*)")
 	add("cn=BadCondition,"+shopSite, "error", "rule", "ubiloginCondition: ", "correct", group, "ubiloginCondition: (method:a>=1)")
 	also(record("cn=password.1,cn=BadCondition,"+shopSite, "objectClass: ubiloginAuthMethod"))
-	add("cn=Slip,"+shopSite, "warning", "class", "ubiloginGruop is unknown", "correct the name", group, "objectClass: ubiloginGruop")
+	add("cn=Slip,"+shopSite, "error", "unusable", "a likely typo of ubiloginGroup", "correct the name", group, "objectClass: ubiloginGruop")
+	add("cn=Novel,"+shopSite, "warning", "class", "ubiloginNovelty is unknown", "correct the name", group, "objectClass: ubiloginNovelty")
 	add("cn=Clear,"+shopSite, "warning", "password", "clear text", "hash-password", "objectClass: person", "sn: C", "userPassword: hush-hush")
 	add("cn=Scheme,"+shopSite, "warning", "password", "unknown {scheme}", "hash-password", "objectClass: person", "sn: S", "userPassword: {hush}hush")
 	add("cn=password.1,cn=Child,"+shopSite, "warning", "password", "clear text", "ldappasswd", "objectClass: ubiloginAuthMethod", "ubiloginConfString: {PLAIN}hush-hush")
@@ -130,7 +141,8 @@ func TestCheckPassesSoundConfiguration(t *testing.T) {
 
 	// A scoped item is only a warning while it serves some application, and warnings pass.
 	s.server.Load(shopItem("scoped", shopAnyone, "x", "text:x", "ubiloginNameValue: scope a") +
-		record("cn=App,"+shopSite, "objectClass: ubiloginAgent", "ubiloginAgentType: urn:ietf:rfc:6749", "ubiloginPolicyDN: "+shopTerms))
+		record("cn=App,"+shopSite, "objectClass: ubiloginAgent", "ubiloginAgentType: urn:ietf:rfc:6749", "ubiloginPolicyDN: "+shopTerms, "ubiloginAllowAccess: "+shopAnyone) +
+		record("cn=password.1,cn=App,"+shopSite, "objectClass: ubiloginAuthMethod"))
 	wantText(t, s.server.Remote("check").Want(0).Stdout, "0 errors, 1 warning, 0 notes.")
 }
 

@@ -131,7 +131,7 @@ func TestKindsOfGroup(t *testing.T) {
 }
 
 func TestComputedAttributes(t *testing.T) {
-	_, c := serve(t, fixture(t, "people", "federation", "tenant"))
+	_, c := serve(t, fixture(t, "people", "federation", "tenant")+record("cn=password.1,"+logbook, "objectClass: ubiloginAuthMethod"))
 	for _, tc := range []struct{ dn, attribute, value string }{
 		{crew, "member", pilots},
 		{everyone, "member", maija},

@@ -123,6 +123,9 @@ func (m model) delete(dn string) []int {
 		for _, attribute := range []string{"member", "ubiloginMemberOf"} {
 			e[attribute] = slices.DeleteFunc(slices.Clone(e[attribute]), func(v string) bool { return v == dn })
 		}
+		if dn[:3] == "cn=" { // a URL waits only for a site to come back
+			e["ubiloginMemberURL"] = slices.DeleteFunc(slices.Clone(e["ubiloginMemberURL"]), func(url string) bool { return strings.HasPrefix(url, "ldap:///"+dn+"?") })
+		}
 		if kindOf(name) == kindList && len(e["member"]) == 0 {
 			e["member"] = []string{name}
 		}
@@ -182,7 +185,8 @@ func (m model) direct(dn, group string) bool {
 		slices.ContainsFunc(m[group]["ubiloginMemberURL"], func(url string) bool {
 			parts := strings.Split(strings.TrimPrefix(url, "ldap:///"), "?") // base, attribute, scope, filter
 			attribute, value, _ := strings.Cut(strings.Trim(parts[3], "()"), "=")
-			return inScope(dn, parts[0], slices.Index([]string{"base", "one", "sub"}, parts[2])) &&
+			isGroup := kindOf(dn) == kindGroup || kindOf(dn) == kindList
+			return (!isGroup || value == "ubiloginGroup") && inScope(dn, parts[0], slices.Index([]string{"base", "one", "sub"}, parts[2])) &&
 				(value == "*" && len(m[dn][attribute]) > 0 || slices.Contains(m[dn][attribute], value))
 		})
 }

@@ -78,12 +78,12 @@ func TestPasswordEncoding(t *testing.T) {
 	}
 	h.WantCode(t, changePassword(r.root, u.dn, "", "not-utf8-\xff"), 21)
 
-	r.setPolicy("password.encoding {ROT13}", "lockout.threshold many")
+	r.setPolicy("password.encoding {ROT13}")
 	h.WantCode(t, changePassword(r.root, u.dn, "", "never"), 53)
 	h.WantCode(t, u.bind("like a setting"), 0)
 	p := r.addPerson("first")
 	h.Must(t, changePassword(r.root, p.dn, "", "second"))
 	wantText(t, r.root.Values(p.dn, "userPassword")[0], "{ARGON2}$argon2id$")
 	r.Stop()
-	wantText(t, fmt.Sprint(r.Check()), `policy.password.encoding is "{ROT13}"`, `policy.lockout.threshold is "many"`)
+	wantText(t, fmt.Sprint(r.Check()), `policy.password.encoding is "{ROT13}"`)
 }

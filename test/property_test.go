@@ -129,7 +129,7 @@ func (w *world) value(t *rapid.T, attribute string) string {
 		return w.name(t, "ng")
 	case "ubiloginMemberURL":
 		return "ldap:///" + w.base(t) + "??" + pick(t, "scope", "sub", "one", "base") + "?" +
-			pick(t, "rule", "(objectClass=ubiloginUser)", "(description=red)", "(description=*)", "(cn=u1)", "(objectClass=*)")
+			pick(t, "rule", "(objectClass=ubiloginUser)", "(description=red)", "(description=*)", "(cn=u1)", "(objectClass=*)", "(objectClass=ubiloginGroup)")
 	case "objectClass":
 		return pick(t, "class", "organizationalUnit", "person", "ubiloginUser", "groupOfNames", "ubiloginGroup")
 	case "cn":

@@ -54,7 +54,7 @@ func TestDeleteTakesGrantsAndLinksButNotConfiguration(t *testing.T) {
 	h.Same(t, c.Values(logbook, "ubiloginAllowAccess"))
 	h.Same(t, c.Values(harbour, "ubiloginManagedBy"))
 	h.Same(t, c.Values(pilots, "ubiloginMemberOf"))
-	h.Same(t, c.Values("cn=role,"+policy, "ubiloginGroupDN"), crew)
+	h.Same(t, c.Values("cn=role,"+policy, "ubiloginGroupDN"))
 
 	h.Must(t, c.Delete(maijaHash))
 	h.Must(t, c.Delete(maija))

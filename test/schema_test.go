@@ -65,8 +65,8 @@ func TestSubschemaIsClosed(t *testing.T) {
 func TestUnknownUbiloginNames(t *testing.T) {
 	s, c := servePeople(t)
 	before := subschema(s, "modifyTimestamp")
-	h.Must(t, c.Change(userA, "add ubiloginEnabeld: maybe", "add ubiloginMentorDN: "+userB))
-	h.Must(t, c.Change(userC, "add UBILOGINENABELD: again"))
+	h.Must(t, c.Change(userA, "add ubiloginEnrolled: maybe", "add ubiloginMentorDN: "+userB))
+	h.Must(t, c.Change(userC, "add UBILOGINENROLLED: again"))
 	h.Must(t, c.Create("cn=n,"+services, "objectClass: ubiloginNovelty", "ubiloginTitle: x"))
 	if after := subschema(s, "modifyTimestamp"); after <= before {
 		t.Errorf("the subschema changed, and its modifyTimestamp went from %s to %s", before, after)
@@ -75,7 +75,7 @@ func TestUnknownUbiloginNames(t *testing.T) {
 	h.WantCode(t, c.Change(userA, "add ubiloginRefused: x", "delete sn"), 65)
 	h.WantCode(t, c.Change(userA, "add ubidirUnknown: x"), 17)
 	s.Stop()
-	if warnings := regexp.MustCompile(`(?im)^.*ubiloginEnabeld.*$`).FindAllString(s.Log(), -1); len(warnings) != 1 {
+	if warnings := regexp.MustCompile(`(?im)^.*ubiloginEnrolled.*$`).FindAllString(s.Log(), -1); len(warnings) != 1 {
 		t.Errorf("want one warning, got %q", warnings)
 	}
 	wantText(t, s.Log(), "ubiloginEnabled")
@@ -83,10 +83,10 @@ func TestUnknownUbiloginNames(t *testing.T) {
 	s.Flags = []string{"--strict-schema"}
 	s.Start()
 	c = s.Root()
-	wantText(t, subschema(s, "attributeTypes"), "'ubiloginEnabeld'", "'ubiloginMentorDN'")
+	wantText(t, subschema(s, "attributeTypes"), "'ubiloginEnrolled'", "'ubiloginMentorDN'")
 	wantNoText(t, subschema(s, "attributeTypes"), "ubiloginRefused")
 	wantText(t, subschema(s, "objectClasses"), "'ubiloginNovelty'")
-	h.Same(t, c.Find(people, "(ubiloginEnabeld=maybe)"), userA)
+	h.Same(t, c.Find(people, "(ubiloginEnrolled=maybe)"), userA)
 	h.Must(t, c.Rename(userB, "uid=z", ""))
 	h.Same(t, c.Values(userA, "ubiloginMentorDN"), "uid=z,"+people)
 	h.WantCode(t, c.Change(userA, "add ubiloginAnother: x"), 17)

@@ -3,13 +3,12 @@
 package access
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
-	"github.com/ubidir/ubidir/schema"
 )
 
 // Rights are one account's, in one transaction. The zero Rights are not usable.
@@ -19,6 +18,7 @@ type Rights struct {
 	state *state
 
 	root  bool
+	timed bool
 	self  backend.ID
 	roles grants.Role
 	rules []*rule // the site's rules that fit the account
@@ -30,27 +30,51 @@ type Rights struct {
 // Root returns the rights to do anything.
 func Root() Rights { return Rights{root: true, roles: grants.Management | grants.Authentication} }
 
-// For returns the rights of an account, or of anonymous if it is nil.
-func (p *Policy) For(tx *backend.Tx, v *grants.Table, account *backend.Entry) Rights {
-	r := Rights{tx: tx, v: v, state: p.state.Get(tx, func(tx *backend.Tx) *state { return p.load(tx, v) })}
-	var groups []backend.ID
+// For returns the rights of an account, or of anonymous if it is nil. A group that is
+// not in force gives no right, but still takes away what a rule says it does.
+func (p *Policy) For(j *validity.Judge, v *grants.Table, account *backend.Entry) Rights {
+	tx := j.Tx
+	r := Rights{tx: tx, v: v, state: p.state.Get(tx, func(tx *backend.Tx) *state { return p.load(j.In(tx), v) })}
+	holds := func(terms validity.Terms) bool {
+		r.timed = r.timed || terms.IsTimed()
+		return j.Holds(terms)
+	}
 	if account != nil {
 		r.self, r.roles = account.ID, r.state.roles[account.ID]
-		if v.Is(account, vocabulary.Application) {
-			r.roles |= grants.Reader
+		for i, terms := range r.state.roleTerms {
+			if role := grants.Role(1 << i); r.roles&role != 0 && !holds(terms) {
+				r.roles &^= role
+			}
 		}
+		r.roles |= r.roleByClass(account)
 	}
-	if account != nil && len(r.state.rules) > 0 {
-		static := backend.Union(tx.Sources(r.self, v.Member), tx.Sources(r.self, v.UniqueMember), tx.Targets(r.self, v.StaticMemberOf))
-		groups = slices.Collect(backend.Each(static))
-	}
+	groups := r.staticGroups(r.self)
 	for i := range r.state.rules {
-		if rule := &r.state.rules[i]; rule.fitsAccount(r.self, groups) {
+		if rule := &r.state.rules[i]; rule.fitsAccount(r.self, groups) && (rule.level == grants.None || holds(rule.terms)) {
 			r.rules = append(r.rules, rule)
 		}
 	}
 	return r
 }
+
+func (r *Rights) roleByClass(account *backend.Entry) grants.Role {
+	if r.v.Is(account, vocabulary.Application) {
+		return grants.Reader
+	}
+	return 0
+}
+
+// staticGroups returns the groups by which a rule can name an account.
+func (r *Rights) staticGroups(id backend.ID) []backend.ID {
+	if id == 0 || len(r.state.rules) == 0 {
+		return nil
+	}
+	tx, v := r.tx, r.v
+	return slices.Collect(backend.Each(backend.Union(tx.Sources(id, v.Member), tx.Sources(id, v.UniqueMember), tx.Targets(id, v.StaticMemberOf))))
+}
+
+// IsTimed reports whether the rights can change with no write.
+func (r *Rights) IsTimed() bool { return r.timed }
 
 // In returns the same rights for another transaction that sees the same account and groups.
 func (r *Rights) In(tx *backend.Tx) Rights {
@@ -85,160 +109,12 @@ func (r *Rights) WritesNothing() bool {
 		!slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == grants.Write })
 }
 
+// IsPlainManagement reports whether the account is Management, and no rule narrows that.
+func (r *Rights) IsPlainManagement() bool {
+	return r.Has(grants.Management) && !slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level < grants.Write })
+}
+
 // IsRestricted reports whether one of the site's rules hides something from the account.
 func (r *Rights) IsRestricted() bool {
 	return slices.ContainsFunc(r.rules, func(rule *rule) bool { return rule.level == grants.None })
-}
-
-// A Target is an entry with what its account's rights to it depend on.
-type Target struct {
-	rights  *Rights
-	row     *grants.Rights
-	own     bool
-	guarded bool
-	rules   []*rule
-}
-
-// On returns the rights to a stored entry.
-func (r *Rights) On(e *backend.Entry) Target {
-	if r.root {
-		return Target{rights: r}
-	}
-	return r.target(e.ID, e.Parent, &e.Entry, func(rule *rule) bool { return r.tx.Within(e.ID, rule.subtreeID) })
-}
-
-// At returns the rights to an entry if it had this name and these attributes.
-// id is zero for a new one, and above is its nearest ancestor that exists.
-func (r *Rights) At(id, above backend.ID, dn schema.DN, e *schema.Entry) Target {
-	if r.root {
-		return Target{rights: r}
-	}
-	return r.target(id, above, e, func(rule *rule) bool { return dn.Within(rule.subtree) })
-}
-
-func (r *Rights) target(id, parent backend.ID, e *schema.Entry, within func(*rule) bool) Target {
-	kind := r.v.KindOf(e)
-	t := Target{rights: r, own: id != 0 && id == r.self}
-	for _, row := range grants.Kinds {
-		if kind&row.Kinds != 0 {
-			t.row = cmp.Or(t.row, row.Rights)
-			t.guarded = t.guarded || row.Guarded
-		}
-	}
-	if t.row == nil {
-		if t.row = &grants.Configuration; r.inSessionStore(parent) {
-			t.row = &grants.Sessions
-		}
-	}
-	for _, rule := range r.rules {
-		if (rule.who != whoSelf || t.own) && (len(rule.subtree) == 0 || within(rule)) &&
-			(rule.class == nil || r.v.Schema.HasClass(e, rule.class)) {
-			t.rules = append(t.rules, rule)
-		}
-	}
-	return t
-}
-
-func (r *Rights) inSessionStore(parent backend.ID) bool {
-	if parent != r.lastParent {
-		at := parent
-		for at != 0 && !slices.Contains(r.state.sessionStores, at) {
-			at = r.tx.Parent(at)
-		}
-		r.lastParent, r.lastInSessions = parent, at != 0
-	}
-	return r.lastInSessions
-}
-
-// Sees reports whether the node has an entry that the account may know of.
-func (r *Rights) Sees(tx *backend.Tx, id backend.ID) bool {
-	if r.SeesAll() {
-		return tx.Exists(id)
-	}
-	e := tx.Entry(id)
-	if e == nil {
-		return false
-	}
-	t := r.On(e)
-	return t.Visible()
-}
-
-// Entry returns the right to the entry as a whole: to add, delete or rename it.
-func (t *Target) Entry() grants.Level {
-	if t.rights.root {
-		return grants.Write
-	}
-	for _, rule := range t.rules {
-		if len(rule.attributes) == 0 {
-			return rule.level
-		}
-	}
-	return t.level(t.row)
-}
-
-// Visible reports whether the account may know that the entry exists. A rule
-// that opens some of its attributes implies that.
-func (t *Target) Visible() bool {
-	for _, rule := range t.rules {
-		if rule.level > grants.None || len(rule.attributes) == 0 {
-			return rule.level > grants.None
-		}
-	}
-	return t.Entry() > grants.None
-}
-
-// Attribute returns the right to one attribute of the entry.
-func (t *Target) Attribute(a *schema.AttributeType) grants.Level {
-	r := t.rights
-	if r.root {
-		return grants.Write
-	}
-	// A rule that does not name a secret or a membership can narrow the right to it,
-	// but opens no secret, and lets nobody write a membership.
-	row, least, most := r.v.Row(a), grants.None, grants.Write
-	for _, rule := range t.rules {
-		switch {
-		case !rule.fitsAttribute(a):
-		case len(rule.attributes) > 0:
-			return max(least, min(most, rule.level))
-		case row.IsSecret():
-			most = min(most, rule.level)
-		case rule.level == grants.Write && row.Grants == grants.Membership:
-			least = grants.Read
-		default:
-			return max(least, rule.level)
-		}
-	}
-	return max(least, min(most, t.byTable(row)))
-}
-
-func (t *Target) byTable(a *grants.Attribute) grants.Level {
-	r := t.rights
-	switch {
-	case a.Grants == grants.Key && t.own && r.roles != 0:
-		return max(grants.Read, a.Rights.Of(r.roles))
-	case a.IsSecret():
-		return a.Rights.Of(r.roles)
-	case a.Rights != nil && t.row == &grants.Configuration:
-		return t.level(a.Rights)
-	case a.Grants == grants.Membership && !r.Has(grants.Management):
-		// Or whoever may add a link or an SSO session could make it a group.
-		return min(grants.Read, t.level(t.row))
-	}
-	return t.level(t.row)
-}
-
-// CanRead reports whether the account may read the attribute.
-func (t *Target) CanRead(d schema.Description) bool {
-	return t.rights.SeesAll() || t.Attribute(d.Type) >= grants.Read
-}
-
-// IsOwn reports whether the entry is the account's.
-func (t *Target) IsOwn() bool { return t.own }
-
-func (t *Target) level(row *grants.Rights) grants.Level {
-	if t.own {
-		return max(grants.Read, row.Of(t.rights.roles))
-	}
-	return row.Of(t.rights.roles)
 }

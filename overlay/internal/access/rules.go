@@ -2,10 +2,12 @@ package access
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -29,9 +31,10 @@ const (
 
 // A rule is a Rule resolved against one state of the store.
 type rule struct {
-	who        string     // one of the words above, "" for anyone, or "dn"
-	whoDN      schema.DN  // for "dn"
-	account    backend.ID // the entry of that name
+	who        string         // one of the words above, "" for anyone, or "dn"
+	whoDN      schema.DN      // for "dn"
+	account    backend.ID     // the entry of that name
+	terms      validity.Terms // of that entry
 	subtree    schema.DN
 	subtreeID  backend.ID
 	class      *schema.ObjectClass
@@ -75,10 +78,11 @@ func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {
 // hideComputed adds the computed attributes that would tell what the rule hides.
 func (r *rule) hideComputed(s *schema.Schema) {
 	memberships := []string{"member", "uniqueMember", "ubiloginMemberOf"}
+	state := []string{"ubiloginEnabled", "ubiloginNotBefore", "ubiloginNotOnOrAfter", "ubiloginBadLogonCount", "pwdAccountLockedTime", "pwdStartTime", "pwdEndTime", "shadowExpire"}
 	for computed, sources := range map[string][]string{
 		"memberOf":                 memberships,
-		"ubidirAllowedApplication": append(memberships, "memberOf"),
-		"ubidirAccountStatus":      {"ubiloginEnabled", "ubiloginNotBefore", "ubiloginNotOnOrAfter", "ubiloginBadLogonCount"},
+		"ubidirAllowedApplication": slices.Concat(memberships, state, []string{"memberOf", "ubidirAccountStatus"}),
+		"ubidirAccountStatus":      state,
 	} {
 		if slices.ContainsFunc(sources, func(name string) bool { return r.fitsAttribute(s.AttributeType(name)) }) {
 			r.attributes = append(r.attributes, s.AttributeType(computed))
@@ -111,14 +115,23 @@ func NewPolicy(s *schema.Schema, suffix schema.DN, rules []Rule) (*Policy, error
 // state is what a policy needs from the store, for any account.
 type state struct {
 	roles         map[backend.ID]grants.Role // of the members of grants.RoleGroups
+	roleTerms     [len(grants.RoleGroups)]validity.Terms
 	sessionStores []backend.ID
 	rules         []rule
 }
 
-func (p *Policy) load(tx *backend.Tx, v *grants.Table) *state {
+func (p *Policy) load(j *validity.Judge, v *grants.Table) *state {
+	tx := j.Tx
+	termsOf := func(id backend.ID) (terms validity.Terms) {
+		if e := tx.Entry(id); e != nil {
+			terms = j.Of(e)
+		}
+		return terms
+	}
 	s := &state{roles: map[backend.ID]grants.Role{}, sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
 	for i, name := range grants.RoleGroups {
 		group := v.System(tx, name)
+		s.roleTerms[i] = termsOf(group)
 		for member := range backend.Each(tx.Targets(group, v.Member)) {
 			if member != group { // a group lists itself when it is empty, which grants nothing
 				s.roles[member] |= 1 << i
@@ -131,9 +144,23 @@ func (p *Policy) load(tx *backend.Tx, v *grants.Table) *state {
 			parsed = rule{level: grants.None} // the schema has lost a name since the start: deny everything
 		}
 		parsed.account, parsed.subtreeID = tx.Lookup(who), tx.Find(parsed.subtree)
+		parsed.terms = termsOf(parsed.account)
 		s.rules = append(s.rules, parsed)
 	}
 	return s
+}
+
+// Unmatched returns the names in the site's rules that have no entry, by the rule's number.
+func (r *Rights) Unmatched() iter.Seq2[int, schema.DN] {
+	return func(yield func(int, schema.DN) bool) {
+		for i, rule := range r.state.rules {
+			for _, dn := range [...]schema.DN{rule.whoDN, rule.subtree} {
+				if len(dn) > 0 && r.tx.Lookup(dn) == 0 && !yield(i+1, dn) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // fitsAccount leaves "self" to fitsEntry.

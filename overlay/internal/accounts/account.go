@@ -10,44 +10,53 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
-)
-
-// A Status is a value of ubidirAccountStatus.
-type Status string
-
-// The states of an account.
-const (
-	Active      Status = "active"
-	Disabled    Status = "disabled"
-	NotYetValid Status = "not-yet-valid"
-	Expired     Status = "expired"
-	Locked      Status = "locked"
 )
 
 // An Account is an entry with its password state, as one transaction saw it.
 type Account struct {
 	Entry  *backend.Entry
+	Terms  validity.Terms
 	Policy *Policy
-	// Holder has the hash and the counters. It is Entry itself if that has a
-	// userPassword, else the method child, enabled or not, else nil.
+	// Holder has the hash that a bind is checked against, and takes the counters. It is
+	// Entry itself if that has a userPassword, else a password child, else nil.
 	Holder *backend.Entry
 
-	v *vocabulary.Vocabulary
+	children []passwordChild
+	judge    *validity.Judge
+	v        *vocabulary.Vocabulary
 	// isService is asked only when it matters, because it costs reads.
 	isService func(*backend.Entry) bool
 }
 
+// A passwordChild is the child that a directory service's password-name names. An
+// account may have one for each service that covers it.
+type passwordChild struct {
+	*backend.Entry
+	policy  *Policy
+	inForce bool
+}
+
 // Account reads the password state of e. isService tells service accounts, which
 // are never locked and whose passwords do not age: either would stop every SSO node.
-func (ps *Policies) Account(tx *backend.Tx, v *vocabulary.Vocabulary, e *backend.Entry, isService func(*backend.Entry) bool) Account {
-	a := Account{Entry: e, Holder: e, Policy: ps.of(tx, v, e.ID), v: v, isService: isService}
-	if len(e.Values(v.UserPassword)) == 0 {
-		a.Holder = nil
-		if child := tx.Entry(tx.Child(e.ID, a.Policy.methodRDN)); v.Is(child, vocabulary.Method) && !v.Is(e, ownsNoChildHash) {
-			a.Holder = child
+func (ps *Policies) Account(j *validity.Judge, e *backend.Entry, isService func(*backend.Entry) bool) Account {
+	tx, v, policies := j.Tx, j.V, ps.covering(j, e.ID)
+	a := Account{Entry: e, Terms: j.Of(e), Policy: policies[0], judge: j, v: v, isService: isService}
+	hasOwn := len(e.Values(v.UserPassword)) > 0
+	if !hasOwn || tx.HasGrandchildren(e.Parent) {
+		for _, p := range policies {
+			if child := tx.Entry(tx.Child(e.ID, p.methodRDN)); v.Is(child, vocabulary.Method) && !v.Is(e, ownsNoChildHash) {
+				a.children = append(a.children, passwordChild{child, p, j.Holds(j.Own(child))})
+			}
 		}
+	}
+	if hasOwn {
+		a.Holder = e
+	} else if len(a.children) > 0 {
+		child := a.children[max(0, slices.IndexFunc(a.children, func(c passwordChild) bool { return c.inForce && ChildHashes(v, c.Entry) != nil }))]
+		a.Holder, a.Policy = child.Entry, child.policy
 	}
 	return a
 }
@@ -55,15 +64,36 @@ func (ps *Policies) Account(tx *backend.Tx, v *vocabulary.Vocabulary, e *backend
 // Under these, a method child is the method itself or a permission to use it.
 const ownsNoChildHash = vocabulary.Server | vocabulary.Application | vocabulary.AnyGroup
 
-// Hashes returns what a bind is checked against.
+// Hashes returns what a bind is checked against. A child that is not in force
+// forbids the password method, wherever the hash is kept.
 func (a *Account) Hashes() []string {
-	if a.Holder == a.Entry {
-		return a.Entry.Values(a.v.UserPassword)
-	}
-	if !a.v.IsEnabled(a.Holder) {
+	forbids := func(c passwordChild) bool { return !c.inForce && (a.Holder == a.Entry || a.Holder == c.Entry) }
+	if slices.ContainsFunc(a.children, forbids) || a.Holder != a.Entry && !a.judge.Holds(a.Policy.Terms) {
 		return nil
 	}
-	return ChildHashes(a.v, a.Holder)
+	return a.Stored()
+}
+
+// SecondHolder returns the password child of an account that has a hash there as well
+// as a userPassword, or nil. SSO nodes go by the first and a bind by the second.
+func (a *Account) SecondHolder() *backend.Entry {
+	for _, child := range a.children {
+		if a.Holder == a.Entry && ChildHashes(a.v, child.Entry) != nil {
+			return child.Entry
+		}
+	}
+	return nil
+}
+
+// PreferChild makes the SecondHolder the Holder, and reports whether there is one.
+func (a *Account) PreferChild() bool {
+	second := a.SecondHolder()
+	for _, child := range a.children {
+		if child.Entry == second {
+			a.Holder, a.Policy = second, child.policy
+		}
+	}
+	return second != nil
 }
 
 // ChildHashes returns the password among a method child's ubiloginConfString values.
@@ -89,50 +119,61 @@ func hashesAmong(values []string) []string {
 	return hashes
 }
 
-// Validity is the status of an entry, leaving lockout aside. A time that cannot
-// be read counts against the account.
-func Validity(v *vocabulary.Vocabulary, e *backend.Entry, now time.Time) Status {
-	if !v.IsEnabled(e) {
-		return Disabled
+// Status says whether the account may be used. A lock holds wherever it stands.
+func (a *Account) Status() validity.Status {
+	now := a.judge.Now
+	locks := func(c passwordChild) bool { return c.policy.Locks(a.v, c.Entry, now) }
+	switch status := a.Terms.At(now); {
+	case status != validity.Active:
+		return status
+	case a.Doubt() != nil:
+		return validity.Unusable
+	case (a.Policy.Locks(a.v, a.Entry, now) || slices.ContainsFunc(a.children, locks)) && !a.IsService():
+		return validity.Locked
 	}
-	for _, value := range e.Values(v.NotBefore) {
-		if from, ok := parseTime(value); !ok || now.Before(from) {
-			return NotYetValid
-		}
-	}
-	for _, value := range e.Values(v.NotOnOrAfter) {
-		if until, ok := parseTime(value); !ok || !now.Before(until) {
-			return Expired
-		}
-	}
-	return Active
+	return validity.Active
 }
 
-// Status says whether the account may be used.
-func (a *Account) Status(now time.Time) Status {
-	status := Validity(a.v, a.Entry, now)
-	if status == Active && a.Policy.Threshold > 0 && a.Failures() >= a.Policy.Threshold && !a.lockIsOver(now) && !a.IsService() {
-		return Locked
+// Doubt returns what makes the account unusable: something in it, above it, or in
+// the settings that would say when its password is locked.
+func (a *Account) Doubt() *validity.Doubt {
+	if doubt := a.Policy.Terms.Doubt; a.Terms.Doubt == nil && doubt != nil && a.Holder != nil && !a.IsService() {
+		return doubt
 	}
-	return status
+	return a.Terms.Doubt
+}
+
+// IsLockedAt reports whether the counters in any method child lock that method.
+func (a *Account) IsLockedAt(child *backend.Entry) bool {
+	if failuresIn(a.v, child) <= 0 {
+		return false
+	}
+	policy := readPolicy(a.judge, a.judge.Tx.RDN(child).AVAs[0].Value, a.judge.Tx.Entry(a.Policy.service))
+	return policy.Locks(a.v, child, a.judge.Now) && !a.IsService()
 }
 
 // IsService reports whether this is a service account. Call it inside the transaction.
 func (a *Account) IsService() bool { return a.isService(a.Entry) }
 
 // Failures returns the count of failed binds in a row.
-func (a *Account) Failures() int {
-	text := a.state(a.v.BadLogonCount)
-	if text == "" {
+func (a *Account) Failures() int { return failuresIn(a.v, a.Holder) }
+
+func failuresIn(v *vocabulary.Vocabulary, e *backend.Entry) int {
+	if e == nil || e.Value(v.BadLogonCount) == "" {
 		return 0
 	}
-	n, _ := strconv.ParseInt(text, 10, 32) // out of range gives the limit
+	n, _ := strconv.ParseInt(e.Value(v.BadLogonCount), 10, 32) // out of range gives the limit
 	return int(n)
 }
 
-func (a *Account) lockIsOver(now time.Time) bool {
-	last, ok := parseTime(a.state(a.v.BadLogonTime))
-	return ok && a.Policy.Duration > 0 && !now.Before(last.Add(a.Policy.Duration))
+// Locks reports whether the counters in e amount to a lock.
+func (p *Policy) Locks(v *vocabulary.Vocabulary, e *backend.Entry, now time.Time) bool {
+	return p.Threshold > 0 && failuresIn(v, e) >= p.Threshold && !p.lockIsOver(v, e, now)
+}
+
+func (p *Policy) lockIsOver(v *vocabulary.Vocabulary, e *backend.Entry, now time.Time) bool {
+	last, ok := parseTime(e.Value(v.BadLogonTime))
+	return ok && p.Duration > 0 && !now.Before(last.Add(p.Duration))
 }
 
 func (a *Account) state(t *schema.AttributeType) string {
@@ -143,11 +184,14 @@ func (a *Account) state(t *schema.AttributeType) string {
 }
 
 // MustChange reports whether the account may do nothing but change its password.
-func (a *Account) MustChange() bool { return a.state(a.v.PasswordLastSet) == "0" }
+func (a *Account) MustChange() bool {
+	isReset := func(c passwordChild) bool { return a.Holder == a.Entry && c.Value(a.v.PasswordLastSet) == "0" }
+	return a.state(a.v.PasswordLastSet) == "0" || a.Entry.Value(a.v.PwdReset) == "TRUE" || a.SecondHolder() != nil && slices.ContainsFunc(a.children, isReset)
+}
 
 // Expiry returns when the password runs out, if it does.
 func (a *Account) Expiry() (time.Time, bool) {
-	if a.Policy.MaxAge == 0 || a.MustChange() || a.hasControl("dont-expire-credentials") || a.IsService() {
+	if a.Policy.MaxAge == 0 || a.MustChange() || a.hasControl(validity.PasswordNeverExpires) || a.IsService() {
 		return time.Time{}, false
 	}
 	set, ok := parseTime(a.state(a.v.PasswordLastSet))
@@ -156,16 +200,14 @@ func (a *Account) Expiry() (time.Time, bool) {
 
 func (a *Account) hasControl(flag string) bool {
 	return slices.ContainsFunc([]*backend.Entry{a.Entry, a.Holder}, func(e *backend.Entry) bool {
-		return e != nil && slices.ContainsFunc(e.Values(a.v.AccountControl), func(value string) bool {
-			return slices.Contains(strings.FieldsFunc(strings.ToLower(value), func(r rune) bool { return r == ' ' || r == ',' }), flag)
-		})
+		return e != nil && slices.Contains(validity.ControlFlags(e.Values(a.v.AccountControl)), flag)
 	})
 }
 
 // CountFailure records a failed bind in a draft of the holder.
 func (a *Account) CountFailure(holder *backend.Draft, now time.Time) {
 	failures := max(a.Failures(), 0)
-	if failures >= a.Policy.Threshold && a.lockIsOver(now) {
+	if failures >= a.Policy.Threshold && a.Policy.lockIsOver(a.v, a.Holder, now) {
 		failures = 0
 	}
 	holder.Set(a.v.BadLogonCount, strconv.Itoa(failures+1))

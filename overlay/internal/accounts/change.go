@@ -3,12 +3,14 @@ package accounts
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -36,7 +38,7 @@ const (
 // CheckOwnChange says why the account may not change its own password now, if so.
 // An administrator's reset is not held to this.
 func (a *Account) CheckOwnChange(now time.Time) error {
-	if a.hasControl("cant-change-credentials") {
+	if a.hasControl(validity.CannotChangePassword) {
 		return &Refusal{CannotBeSet, "this account may not change its password; ask an administrator"}
 	}
 	if set, ok := parseTime(a.state(a.v.PasswordLastSet)); ok && a.Policy.MinAge > 0 && now.Before(set.Add(a.Policy.MinAge)) {
@@ -79,8 +81,11 @@ func (a *Account) CheckHash(hash string) error {
 
 // Stored returns the password's stored values, whether or not a bind may use them.
 func (a *Account) Stored() []string {
-	if a.Holder == nil || a.Holder == a.Entry {
-		return a.Hashes()
+	switch a.Holder {
+	case nil:
+		return nil
+	case a.Entry:
+		return a.Entry.Values(a.v.UserPassword)
 	}
 	return ChildHashes(a.v, a.Holder)
 }
@@ -114,14 +119,7 @@ func (a *Account) Scheme() string {
 func (a *Account) SetPassword(holder *backend.Draft, stored string, retired []string, now time.Time) {
 	v := a.v
 	if a.UsesChild() {
-		old := a.Stored()
-		settings := slices.DeleteFunc(slices.Clone(holder.Values(schema.Description{Type: v.ConfString})), func(value string) bool {
-			return slices.Contains(old, value)
-		})
-		if !slices.Contains(hashesAmong(append(settings, stored)), stored) {
-			stored = "{PLAIN}" + stored // bare, this clear text would be taken for a setting
-		}
-		holder.Set(v.ConfString, append(settings, stored)...)
+		holder.Set(v.ConfString, WithHash(holder.Values(schema.Description{Type: v.ConfString}), stored)...)
 	} else {
 		holder.Set(v.UserPassword, stored)
 	}
@@ -136,6 +134,24 @@ func (a *Account) SetPassword(holder *backend.Draft, stored string, retired []st
 		holder.Set(v.PasswordHistory, history[max(0, len(history)-a.Policy.History):]...)
 	}
 	a.ClearFailures(holder)
+}
+
+// WithHash returns a child's ubiloginConfString values with another password among them.
+func WithHash(values []string, stored string) []string {
+	old := hashesAmong(values)
+	settings := slices.DeleteFunc(slices.Clone(values), func(value string) bool { return slices.Contains(old, value) })
+	if !slices.Contains(hashesAmong(append(settings, stored)), stored) {
+		stored = "{PLAIN}" + stored // bare, this clear text would be taken for a setting
+	}
+	return append(settings, stored)
+}
+
+// HasTwoPasswords reports whether a child holds a password that its owner's userPassword does not.
+func HasTwoPasswords(v *vocabulary.Vocabulary, owner, child *backend.Entry) bool {
+	own := owner.Values(v.UserPassword)
+	return own != nil && slices.ContainsFunc(ChildHashes(v, child), func(hash string) bool {
+		return !slices.Contains(own, hash) && !slices.Contains(own, strings.TrimPrefix(hash, "{PLAIN}"))
+	})
 }
 
 // ClearText returns the password if stored is not a hash.

@@ -2,14 +2,13 @@ package accounts
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -27,73 +26,105 @@ type Policy struct {
 	Complexity     bool
 	Encoding       string // a scheme, in upper case without braces
 
-	Faults []Fault // settings that cannot be used
+	// Terms are those of the method and the service.
+	Terms   validity.Terms
+	service backend.ID
+	// BadEncoding is the entry that names an unknown Encoding, if one does.
+	BadEncoding backend.ID
 }
 
-// A Fault is a policy setting whose value makes no sense.
-type Fault struct {
-	Entry   backend.ID
-	Problem string
-}
+// DefaultMethod is the password method of a directory service that names none.
+const DefaultMethod = "password.1"
 
 // Policies holds the directory's policies, read again when a setting changes.
-type Policies struct{ memo backend.Memo[[]scopedPolicy] }
+type Policies struct{ memo backend.Memo[[]scope] }
 
-type scopedPolicy struct {
-	*Policy
-	base  backend.ID // zero for the whole directory
-	depth int
+// A scope is a part of the tree with the policies of the services that cover it.
+type scope struct {
+	base     backend.ID // zero for the whole directory
+	depth    int
+	policies []*Policy
 }
 
-// loadPolicies returns a policy for each local directory service that covers only
-// a part of the tree, deepest first, and last the one for everybody else.
-func loadPolicies(tx *backend.Tx, v *vocabulary.Vocabulary) (policies []scopedPolicy) {
-	general := tx.Entry(v.System(tx, "cn=Ubilogin Directory,cn=Services"))
-	for id := range backend.Each(v.All(tx, vocabulary.DirectoryService)) {
-		service := tx.Entry(id)
-		text, _ := v.Setting(service, "directory")
-		url, err := schema.ParseURL(strings.TrimSpace(text))
-		if err != nil || url.Host != "" {
-			continue
+// loadScopes returns the scopes deepest first, and so the whole directory last.
+func loadScopes(j *validity.Judge) []scope {
+	tx, v := j.Tx, j.V
+	scopes := []scope{{}}
+	add := func(base backend.ID, depth int, service *backend.Entry) {
+		name, _ := v.Setting(service, "password-name")
+		policy := readPolicy(j, cmp.Or(strings.TrimSpace(name), DefaultMethod), service)
+		i := slices.IndexFunc(scopes, func(s scope) bool { return s.base == base })
+		if i < 0 {
+			i, scopes = len(scopes), append(scopes, scope{base: base, depth: depth})
 		}
-		base, err := v.Schema.ParseDN(url.DN)
-		switch {
-		case err != nil:
-		case len(base) <= len(tx.Suffix()):
-			general = cmp.Or(general, service)
-		case tx.Find(base) != 0:
-			policies = append(policies, scopedPolicy{readPolicy(tx, v, service), tx.Find(base), len(base)})
+		if !slices.ContainsFunc(scopes[i].policies, func(p *Policy) bool { return p.methodRDN == policy.methodRDN }) {
+			scopes[i].policies = append(scopes[i].policies, policy)
 		}
 	}
-	slices.SortStableFunc(policies, func(a, b scopedPolicy) int { return b.depth - a.depth })
-	return append(policies, scopedPolicy{Policy: readPolicy(tx, v, general)})
+	if main := tx.Entry(v.System(tx, "cn=Ubilogin Directory,cn=Services")); v.Is(main, vocabulary.DirectoryService) {
+		add(0, 0, main)
+	}
+	for id := range backend.Each(v.All(tx, vocabulary.DirectoryService)) {
+		service := tx.Entry(id)
+		switch base, isLocal := localBase(v, service); {
+		case !isLocal || j.Of(service).InSessions || v.Is(service, vocabulary.NodeData):
+		case len(base) <= len(tx.Suffix()):
+			add(0, 0, service)
+		case tx.Find(base) != 0:
+			add(tx.Find(base), len(base), service)
+		}
+	}
+	if scopes[0].policies == nil {
+		add(0, 0, nil)
+	}
+	slices.SortStableFunc(scopes, func(a, b scope) int { return b.depth - a.depth })
+	return scopes
 }
 
-func readPolicy(tx *backend.Tx, v *vocabulary.Vocabulary, service *backend.Entry) *Policy {
-	name, _ := v.Setting(service, "password-name")
-	p := &Policy{Method: strings.Clone(cmp.Or(strings.TrimSpace(name), "password.1"))}
-	p.methodRDN = v.Named(p.Method)
+func localBase(v *vocabulary.Vocabulary, service *backend.Entry) (schema.DN, bool) {
+	for _, key := range vocabulary.AddressKeys {
+		if text, found := v.Setting(service, key); found {
+			url, err := schema.ParseURL(strings.TrimSpace(text))
+			if err != nil || url.Host != "" {
+				break
+			}
+			base, err := v.Schema.ParseDN(url.DN)
+			return base, err == nil
+		}
+	}
+	return nil, false
+}
+
+// readPolicy reads the settings of a method. Those that it lacks come from its own
+// directory service, or else from the one given, which may be nil.
+func readPolicy(j *validity.Judge, name string, service *backend.Entry) *Policy {
+	tx, v := j.Tx, j.V
+	p := &Policy{Method: strings.Clone(name), methodRDN: v.Named(name)}
 	method := tx.Entry(tx.Child(v.System(tx, "cn=Server"), p.methodRDN))
 	sources := []*backend.Entry{method, cmp.Or(vocabulary.Follow(tx, method, v.DirectoryServiceDN), service)}
+	for _, e := range append(sources, service) {
+		if e != nil {
+			p.Terms = p.Terms.And(j.Of(e))
+		}
+	}
+	if service != nil {
+		p.service = service.ID
+	}
 
 	setting := func(key string) (string, backend.ID) {
 		for _, e := range sources {
-			if value, ok := v.Setting(e, key); ok {
+			if value, _ := v.Setting(e, key); strings.TrimSpace(value) != "" {
 				return strings.TrimSpace(value), e.ID
 			}
 		}
 		return "", 0
 	}
 	number := func(key string, fallback int) int {
-		text, at := setting(key)
-		n, err := strconv.ParseUint(text, 10, 26) // 127 years of minutes
-		if err == nil {
-			return int(n)
+		text, _ := setting(key)
+		if n, ok := validity.Number(text); ok {
+			return n
 		}
-		if at != 0 {
-			p.Faults = append(p.Faults, Fault{at, fmt.Sprintf("%s is %q, which is not a number from 0 to 67108863, so %d is used", key, text, fallback)})
-		}
-		return fallback
+		return fallback // if there is a value, Terms has a doubt about it
 	}
 	p.Threshold = number("policy.lockout.threshold", 5)
 	p.Duration = time.Duration(number("policy.lockout.duration", 20)) * time.Minute
@@ -106,25 +137,30 @@ func readPolicy(tx *backend.Tx, v *vocabulary.Vocabulary, service *backend.Entry
 	encoding, at := setting("policy.password.encoding")
 	p.Encoding = strings.Clone(cmp.Or(strings.ToUpper(strings.Trim(encoding, "{}")), "SSHA"))
 	if name, known := password.Scheme("{" + p.Encoding + "}"); (name == "" || !known) && name != "CLEARTEXT" {
-		p.Faults = append(p.Faults, Fault{at, fmt.Sprintf("policy.password.encoding is %q, which is not a known scheme, so no user's password can be set", encoding)})
+		p.BadEncoding = at
 	}
 	return p
 }
 
-func (ps *Policies) get(tx *backend.Tx, v *vocabulary.Vocabulary) []scopedPolicy {
-	return ps.memo.Get(tx, func(tx *backend.Tx) []scopedPolicy { return loadPolicies(tx, v) })
+func (ps *Policies) get(j *validity.Judge) []scope {
+	return ps.memo.Get(j.Tx, func(tx *backend.Tx) []scope { return loadScopes(j.In(tx)) })
 }
 
 // All returns every policy that is in use.
-func (ps *Policies) All(tx *backend.Tx, v *vocabulary.Vocabulary) (all []*Policy) {
-	for _, p := range ps.get(tx, v) {
-		all = append(all, p.Policy)
+func (ps *Policies) All(j *validity.Judge) (all []*Policy) {
+	for _, s := range ps.get(j) {
+		all = append(all, s.policies...)
 	}
 	return all
 }
 
-func (ps *Policies) of(tx *backend.Tx, v *vocabulary.Vocabulary, id backend.ID) *Policy {
-	policies := ps.get(tx, v)
-	i := slices.IndexFunc(policies, func(p scopedPolicy) bool { return p.base == 0 || tx.Within(id, p.base) })
-	return policies[i].Policy
+// IsPasswordChild reports whether a method child of that name would hold a password of owner's.
+func (ps *Policies) IsPasswordChild(j *validity.Judge, owner *backend.Entry, name schema.RDN) bool {
+	return !j.V.Is(owner, ownsNoChildHash) && slices.ContainsFunc(ps.covering(j, owner.ID), func(p *Policy) bool { return p.methodRDN == name.Norm })
+}
+
+// covering returns the policies for an entry: one or more.
+func (ps *Policies) covering(j *validity.Judge, id backend.ID) []*Policy {
+	scopes := ps.get(j)
+	return scopes[slices.IndexFunc(scopes, func(s scope) bool { return s.base == 0 || j.Tx.Within(id, s.base) })].policies
 }

@@ -8,8 +8,9 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/core"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -73,7 +74,8 @@ func readClaim(d *core.Directory, dn schema.DN) (c claim, err error) {
 			return nil
 		}
 		account := v.Account(e)
-		if account.Status(v.Now()) != accounts.Active {
+		// Or whoever may write a link or an SSO session could make accounts.
+		if account.Status() != validity.Active || account.Terms.InSessions || v.Is(e, vocabulary.NodeData) {
 			return nil
 		}
 		c = claim{

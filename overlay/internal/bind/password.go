@@ -39,6 +39,7 @@ type passwordChange struct {
 
 	// What plan found.
 	account accounts.Account
+	hasTwo  bool // the account has a userPassword as well as the hash in its child
 	dn      schema.DN
 }
 
@@ -120,11 +121,19 @@ func changePassword(ctx context.Context, d *core.Directory, who core.Identity, c
 			return schema.Errorf(gldap.ResultBusy, "the password was changed meanwhile; try again")
 		}
 		holder, err := c.holder(v)
-		if err == nil {
-			c.account.SetPassword(holder, stored, retired, v.Now())
-			write.Save(v, holder)
+		if err != nil {
+			return err
 		}
-		return err
+		c.account.SetPassword(holder, stored, retired, v.Now())
+		write.Save(v, holder)
+		if e := c.account.Entry; c.hasTwo || e.Value(v.PwdReset) != "" {
+			draft := tx.Edit(e.ID)
+			if draft.Set(v.PwdReset); c.hasTwo {
+				draft.Set(v.UserPassword, stored)
+			}
+			write.Save(v, draft)
+		}
+		return nil
 	})
 }
 
@@ -150,6 +159,7 @@ func (c *passwordChange) plan(d *core.Directory, tx *backend.Tx, who core.Identi
 	}
 	if e != nil && tx.Find(c.dn) == e.ID {
 		c.account = v.Account(e)
+		c.hasTwo = c.account.PreferChild()
 		return v, c.account.CheckOwnChange(v.Now())
 	}
 
@@ -161,6 +171,9 @@ func (c *passwordChange) plan(d *core.Directory, tx *backend.Tx, who core.Identi
 		return nil, err
 	}
 	c.account = v.Account(s.Entry)
+	if c.hasTwo = c.account.PreferChild(); c.hasTwo && s.Attribute(v.UserPassword) < grants.Write {
+		return nil, core.Denied("change the passwords of others")
+	}
 	attribute := v.UserPassword
 	if c.account.UsesChild() {
 		if attribute = v.ConfString; c.account.Holder != nil {
@@ -175,7 +188,7 @@ func (c *passwordChange) plan(d *core.Directory, tx *backend.Tx, who core.Identi
 	if c.Old != "" { // an SSO node passes on the user's own change
 		return v, c.account.CheckOwnChange(v.Now())
 	}
-	return v, nil
+	return v, write.MaySetPassword(v, c.account.Entry)
 }
 
 // hashNew holds the new password to the policy. It returns the value to store,

@@ -5,6 +5,8 @@ import (
 	"strconv"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/login"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -34,7 +36,7 @@ func computedAttributes(names *vocabulary.Vocabulary) []computed {
 			holders:     func(v *View, group *backend.Entry) backend.Set { return v.Graph().Candidates(group.ID) },
 		},
 		{Description: named("member"), entries: (*View).members, has: (*View).hasMember, holders: (*View).directGroups},
-		{Description: named("ubidirAllowedApplication"), entries: (*View).allowedApplications, holders: (*View).allowedInto},
+		{Description: named("ubidirAllowedApplication"), entries: (*View).allowedApplications, has: (*View).isAllowedInto, holders: (*View).allowedInto},
 		{Description: named("ubidirPolicy"), entries: (*View).policiesOf, holders: (*View).groupsOfPolicy},
 		{
 			Description: named("ubidirApplication"),
@@ -78,24 +80,45 @@ func (v *View) members(e *backend.Entry) []backend.ID {
 }
 
 func (v *View) hasMember(e *backend.Entry, member backend.ID) bool {
-	return v.Is(e, ComputesMembers) && slices.Contains(v.Graph().Direct(member), e.ID)
+	return v.Is(e, ComputesMembers) && slices.Contains(v.Graph().Direct(v.Tx.Entry(member)), e.ID)
 }
 
 func (v *View) directGroups(member *backend.Entry) backend.Set {
-	return backend.SetOf(slices.Clone(v.Graph().Direct(member.ID))...)
+	return backend.SetOf(v.Graph().Direct(member)...)
 }
 
-func (v *View) allowedApplications(e *backend.Entry) (applications []backend.ID) {
-	for _, group := range append(v.Graph().MemberOf(e), e.ID) {
-		applications = append(applications, v.sourcesOfKind(group, v.AllowAccess, vocabulary.Application)...)
+// decisions returns the directory as a login sees it, with nothing hidden.
+func (v *View) decisions() *login.Snapshot {
+	if v.decider == nil {
+		root := v.Dir.RootView(v.Tx)
+		root.deciding = true
+		snapshot := root.ForLogin()
+		v.decider = &snapshot
 	}
-	slices.Sort(applications)
-	return slices.Compact(applications)
+	return v.decider
+}
+
+func (v *View) allowedApplications(e *backend.Entry) []backend.ID { return v.applications(e, 0) }
+
+func (v *View) isAllowedInto(e *backend.Entry, application backend.ID) bool {
+	return len(v.applications(e, application)) > 0
+}
+
+// applications asks the login's own steps. A policy may release this very attribute,
+// so while one is being evaluated for it, policies are left aside.
+func (v *View) applications(e *backend.Entry, only backend.ID) []backend.ID {
+	found := v.Dir.Logins.Applications(*v.decisions(), e, login.Question{Only: only, IgnorePolicy: v.deciding})
+	return slices.DeleteFunc(found, func(id backend.ID) bool { return !v.reads(id, v.AllowAccess) })
 }
 
 func (v *View) allowedInto(application *backend.Entry) backend.Set {
-	groups := slices.Collect(backend.Each(v.Tx.Targets(application.ID, v.AllowAccess)))
-	return backend.Union(v.Graph().Candidates(groups...), backend.SetOf(groups...))
+	return v.Dir.Logins.Entrants(*v.decisions(), application)
+}
+
+// reads reports whether the account may read an attribute of an entry.
+func (v *View) reads(id backend.ID, t *schema.AttributeType) bool {
+	s := v.Subject(v.Tx.Entry(id))
+	return s.Visible() && s.CanRead(schema.Description{Type: t})
 }
 
 func (v *View) policiesOf(group *backend.Entry) (policies []backend.ID) {
@@ -118,27 +141,32 @@ func (v *View) groupsOfPolicy(policy *backend.Entry) backend.Set {
 // sourcesOfKind returns the entries of a kind that name id in t, where the account may read that.
 func (v *View) sourcesOfKind(id backend.ID, t *schema.AttributeType, kind vocabulary.Kind) (sources []backend.ID) {
 	for source := range backend.Each(v.Tx.Sources(id, t)) {
-		if e := v.Tx.Entry(source); v.Is(e, kind) {
-			if s := v.Subject(e); s.Visible() && s.CanRead(schema.Description{Type: t}) {
-				sources = append(sources, source)
-			}
+		if v.Is(v.Tx.Entry(source), kind) && v.reads(source, t) {
+			sources = append(sources, source)
 		}
 	}
 	return sources
 }
 
 func (v *View) accountStatus(s *Subject) []string {
-	e := s.Entry
+	e, status := s.Entry, validity.Active
 	switch kind := v.KindOf(&e.Entry); {
 	case kind&vocabulary.FederationEntry != 0:
+		status = v.Judge().Of(e).At(v.Now())
 		if e = vocabulary.Follow(v.Tx, e, v.UserDN); e == nil || !v.Sees(e.ID) {
 			return nil
 		}
-	case kind&(vocabulary.User|vocabulary.Account|vocabulary.Person) == 0 || kind&vocabulary.Method != 0:
+	case kind&(vocabulary.AnyPerson) == 0 || kind&vocabulary.Method != 0:
 		return nil
 	}
-	account := v.Account(e)
-	return []string{string(account.Status(v.Now()))}
+	if status == validity.Active {
+		account := v.Account(e)
+		status = account.Status()
+	}
+	if status == validity.Unusable {
+		status = validity.Disabled // clients know only the released values
+	}
+	return []string{string(status)}
 }
 
 func (v *View) structuralClass(s *Subject) []string {

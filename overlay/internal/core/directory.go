@@ -13,6 +13,7 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -31,6 +32,7 @@ type Directory struct {
 	SizeLimit, DNBytes, DNDepth int
 
 	Access    *access.Policy
+	Validity  validity.Cache
 	Rules     membership.Rules
 	Passwords accounts.Policies
 	Guard     *accounts.Guard

@@ -7,7 +7,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -69,25 +69,30 @@ func (d *Directory) ViewForPasswordChange(tx *backend.Tx, who Identity) (v *View
 		return v, nil, nil
 	}
 	if who.id == 0 {
-		v.Rights = d.Access.For(tx, v.Table, nil)
+		v.Rights = d.Access.For(v.Judge(), v.Table, nil)
 		return v, nil, nil
 	}
 	b := who.bound.Get(tx, func(tx *backend.Tx) (b boundAccount) {
 		if e := tx.Kept(backend.ID(who.id)); e != nil && e.Value(v.EntryUUID) == who.uuid {
-			rights := d.Access.For(tx, v.Table, e)
-			b = boundAccount{e, rights.In(nil)}
+			judge := v.Judge().In(tx)
+			rights := d.Access.For(judge, v.Table, e)
+			b = boundAccount{e, judge.Of(e), rights.In(nil)}
 		}
 		return b
 	})
-	if b.entry == nil || accounts.Validity(v.Vocabulary, b.entry, v.Now()) != accounts.Active {
+	// Asking for the time costs as much as the rest, and most accounts have no limits.
+	if b.entry == nil || b.terms != (validity.Terms{}) && !v.Judge().Holds(b.terms) {
 		return nil, nil, schema.Errorf(gldap.ResultInsufficientAccessRights, "the account that this connection bound as is no longer usable; bind again")
 	}
-	v.Rights = b.rights.In(tx)
+	if v.Rights = b.rights.In(tx); v.Rights.IsTimed() {
+		v.Rights = d.Access.For(v.Judge(), v.Table, b.entry)
+	}
 	return v, b.entry, nil
 }
 
 // A boundAccount is what a connection remembers between requests, until a write touches it.
 type boundAccount struct {
 	entry  *backend.Entry // nil if it is gone
+	terms  validity.Terms
 	rights access.Rights
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -14,16 +13,11 @@ import (
 func (v *View) ForLogin() login.Snapshot {
 	directory := loginView{v}
 	v.Rights = access.Root()
-	return login.Snapshot{Tx: v.Tx, Vocabulary: v.Vocabulary, Graph: v.Graph(), Now: v.Now(), Directory: directory}
+	return login.Snapshot{Tx: v.Tx, Vocabulary: v.Vocabulary, Graph: v.Graph(), Now: v.Now(), Judge: v.Judge(), Directory: directory}
 }
 
 // loginView is a login.Directory.
 type loginView struct{ *View }
-
-func (v loginView) Status(e *backend.Entry) accounts.Status {
-	account := v.Account(e)
-	return account.Status(v.Now())
-}
 
 func (v loginView) Find(base backend.ID, scope schema.Scope, filter *schema.Filter) iter.Seq[*backend.Entry] {
 	return func(yield func(*backend.Entry) bool) {

@@ -9,7 +9,9 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -22,9 +24,13 @@ type View struct {
 	Rights access.Rights
 
 	// Each of these is made when first needed.
-	time    time.Time
+	judge   validity.Judge
 	groups  *membership.Graph
 	targets map[*schema.Matcher]*assertion
+	decider *login.Snapshot
+
+	// deciding marks the view of a decider; see allowedApplications.
+	deciding bool
 }
 
 // RootView returns the directory with nothing hidden.
@@ -33,31 +39,37 @@ func (d *Directory) RootView(tx *backend.Tx) *View {
 }
 
 // Forget drops what the view has worked out, which a write may have made untrue.
-func (v *View) Forget() { v.groups, v.targets = nil, nil }
+func (v *View) Forget() { v.judge.Tx, v.groups, v.targets, v.decider = nil, nil, nil, nil }
 
 // Now returns the time, which stays the same throughout a request.
-func (v *View) Now() time.Time {
-	if v.time.IsZero() {
-		v.time = v.Dir.Now()
+func (v *View) Now() time.Time { return v.Judge().Now }
+
+// Judge returns what says whether entries are in force.
+func (v *View) Judge() *validity.Judge {
+	if v.judge.Tx == nil {
+		if v.judge.Now.IsZero() {
+			v.judge.Now = v.Dir.Now()
+		}
+		v.judge = v.Dir.Validity.Judge(v.Tx, v.Vocabulary, v.judge.Now)
 	}
-	return v.time
+	return &v.judge
 }
 
 // Graph returns who is in which group.
 func (v *View) Graph() *membership.Graph {
 	if v.groups == nil {
-		v.groups = v.Dir.Rules.Graph(v.Tx, v.Vocabulary)
+		v.groups = v.Dir.Rules.Graph(v.Judge())
 	}
 	return v.groups
 }
 
 // Account returns e with its password and its state.
 func (v *View) Account(e *backend.Entry) accounts.Account {
-	return v.Dir.Passwords.Account(v.Tx, v.Vocabulary, e, v.isService)
+	return v.Dir.Passwords.Account(v.Judge(), e, v.isService)
 }
 
 func (v *View) isService(e *backend.Entry) bool {
-	rights := v.Dir.Access.For(v.Tx, v.Table, e)
+	rights := v.Dir.Access.For(v.Judge(), v.Table, e)
 	return rights.IsService() || v.Is(e, vocabulary.Server)
 }
 
@@ -120,6 +132,10 @@ func (v *View) Matches(s *Subject, m *schema.Matcher) bool {
 func (v *View) matchTerm(s *Subject, term *schema.Matcher) schema.Truth {
 	var readable func(schema.Description) bool
 	if !v.Rights.SeesAll() {
+		// Every entry has a class, so (objectClass=*) tells nothing of one that is visible.
+		if term.Op == schema.Present && term.Type == v.ObjectClass && term.Options == "" {
+			return schema.True
+		}
 		if term.Type != nil && !s.CanRead(term.Description) {
 			return schema.Undefined
 		}

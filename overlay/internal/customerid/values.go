@@ -48,7 +48,9 @@ type Person struct {
 	Authorizer *Authorizer
 
 	User     *backend.Entry // nil if the person has no account here
+	IsActive bool           // they have an account, here or elsewhere, that may be used
 	MemberOf func(*backend.Entry) []backend.ID
+	InForce  func(*backend.Entry) bool
 	// Attribute returns an LDAP attribute that may be released.
 	Attribute func(e *backend.Entry, name string) ([]string, error)
 
@@ -58,6 +60,10 @@ type Person struct {
 // Values returns the values of a key.
 func (p *Person) Values(k Key) ([]string, error) {
 	policy, err := k.policy(p.Authorizer)
+	// CustomerID keeps the status in its own database, where 1 means enabled.
+	if k.kind == "user" && strings.EqualFold(k.argument, "status") && p.IsActive && (p.User == nil || p.custom(p.User)["status"].values == nil) {
+		return []string{"1"}, nil
+	}
 	if err != nil || p.User == nil {
 		return nil, err
 	}
@@ -228,11 +234,11 @@ func (p *Person) delegations() []delegation {
 	for id := range backend.Each(tx.Sources(p.User.ID, v.MandateDelegate)) {
 		mandate := tx.Entry(id)
 		from, isOrganization := p.path(tx.Targets(id, v.MandateOrganization).Seek(1))
-		if !v.Is(mandate, vocabulary.Mandate) || !isOrganization {
+		if !v.Is(mandate, vocabulary.Mandate) || !isOrganization || !p.InForce(mandate) {
 			continue
 		}
 		for role := range backend.Each(tx.Targets(id, v.MandateRole)) {
-			if path, name, isRole := p.role(tx.Entry(role)); isRole {
+			if path, name, isRole := p.role(tx.Entry(role)); isRole && p.InForce(tx.Entry(role)) {
 				found = append(found, delegation{path + "/" + name, tx.RDN(mandate).AVAs[0].Value, from})
 			}
 		}

@@ -7,6 +7,7 @@
 package grants
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
@@ -63,15 +64,58 @@ type Kind struct {
 	Kinds  vocabulary.Kind
 	Rights *Rights
 	// Guarded says that the entry grants something just by being there. A site's
-	// rule lets it be written only by naming its class.
+	// rule lets it be made only by naming its class.
 	Guarded bool
 }
 
-// Kinds is searched in order.
+// Kinds has the rows for entries. One that is of several kinds must satisfy each row.
 var Kinds = [...]Kind{
 	{Kinds: vocabulary.FederationEntry | vocabulary.CredentialsEntry | vocabulary.RefreshTokenEntry, Rights: &Rights{Write, Write, Write, Read}},
 	{Kinds: vocabulary.OutboundMapping, Rights: &Rights{Write, Write, Read, Read}},
-	{Kinds: vocabulary.Application, Guarded: true}, // it may read nearly everything
+	{Kinds: vocabulary.Application, Guarded: true},      // it may read nearly everything
+	{Kinds: vocabulary.Server, Guarded: true},           // it is never locked, and its children are methods
+	{Kinds: vocabulary.DirectoryService, Guarded: true}, // it sets the password policy of its base
+	{Kinds: vocabulary.SessionStore, Guarded: true},     // SSO nodes may write what is below it
+}
+
+// InSessions is the kinds of entry that may lie below a session store without being configuration.
+const InSessions = vocabulary.NodeData | vocabulary.SessionStore | vocabulary.RefreshTokenTable | vocabulary.Account
+
+// families are the kinds that describe one entry together.
+var families = [...]vocabulary.Kind{vocabulary.AnyPerson, vocabulary.AnyGroup}
+
+// Covered returns the kinds of entry that the right to write a class extends to. A
+// second class must not smuggle in another meaning.
+func (table *Table) Covered(class *schema.ObjectClass) vocabulary.Kind {
+	kinds := table.KindOfClass(class)
+	switch {
+	case class.Key == "top":
+		return ^vocabulary.Kind(0)
+	case kinds == 0:
+		return vocabulary.Site | vocabulary.AnyPerson | vocabulary.AnyGroup
+	}
+	for _, family := range families {
+		if kinds&family != 0 {
+			kinds |= family
+		}
+	}
+	return kinds | vocabulary.Account // which only holds state
+}
+
+// IsOnlyNodeData reports whether a link, token or mapping has no class that would make
+// it something else too. A class of the vendor's that we give no meaning does not.
+func (table *Table) IsOnlyNodeData(e *schema.Entry) bool {
+	return !slices.ContainsFunc(e.Values(table.ObjectClass), func(name string) bool {
+		class := table.Schema.ObjectClass(name)
+		if class == nil {
+			return true
+		}
+		if kind := table.KindOfClass(class); kind != 0 {
+			return kind&^(vocabulary.NodeData|vocabulary.Account) != 0
+		}
+		isContainer := strings.HasSuffix(class.Key, "table") || class.Key == "ubiloginservices"
+		return class.Key != "top" && (!vocabulary.IsVendors(class.Key) || isContainer)
+	})
 }
 
 // A Grant is what a value gives to the one who can write it.
@@ -89,6 +133,8 @@ const (
 	// Membership puts somebody in a group, or gives a group a right. Only Management
 	// writes it, or an account whose rule names the attribute.
 	Membership
+	// A Reference makes a login use the entry that it names.
+	Reference
 )
 
 // A Fate is what becomes of a DN value when the entry that it names is deleted.
@@ -101,7 +147,8 @@ const (
 	Waits Fate = iota
 	// A value that IsRevoked goes, so that a later entry of that name inherits nothing.
 	IsRevoked
-	// A value that EndsItsEntry takes the entry that holds it along.
+	// A value that EndsItsEntry takes a link, token or mapping that holds it along.
+	// In any other entry it is revoked.
 	EndsItsEntry
 )
 
@@ -112,6 +159,8 @@ type Attribute struct {
 	// Rights, if set, come before those to the entry.
 	Rights   *Rights
 	OnDelete Fate
+	// Single says that a login could not choose among several values.
+	Single bool
 }
 
 // IsSecret reports whether the values are hidden from all but those who are given them by name.
@@ -131,8 +180,14 @@ var attributes = [...]Attribute{
 		names:  "member uniqueMember ubiloginMemberOf ubiloginAllowAccess ubiloginManagedBy ubidirMandateDelegate",
 		Grants: Membership, OnDelete: IsRevoked,
 	},
-	{names: "memberURL ubiloginMemberURL", Grants: Membership},
-	{names: "ubiloginUserDN", OnDelete: EndsItsEntry},
+	{names: "memberURL ubiloginMemberURL ubiloginCondition", Grants: Membership},
+	{names: "ubiloginGroupDN ubidirMandateRole ubidirMandateOrganization", Grants: Reference, OnDelete: IsRevoked},
+	{names: "ubiloginUserDN", Grants: Reference, OnDelete: EndsItsEntry},
+	{
+		names:  "ubiloginPolicyDN ubiloginServiceDN ubiloginDirectoryServiceDN ubiloginLDAPURLUserMappingTableDN ubiloginAttributeMappingTableDN",
+		Grants: Reference, Single: true,
+	},
+	{names: "ubiloginAuthMethodDN", Grants: Reference}, // a site that lost its last value would allow every method
 }
 
 // A Table is the rows, resolved for one schema. It never changes.

@@ -45,8 +45,12 @@ func (r *run) mapAttributes() error {
 	if table == nil {
 		return err
 	}
+	entries, err := r.children(table, vocabulary.AttributeMapping)
+	if err != nil {
+		return err
+	}
 	var mapped attributes
-	for _, e := range r.children(table, vocabulary.AttributeMapping) {
+	for _, e := range entries {
 		applies, err := r.applies("attribute mapping", e)
 		if err != nil {
 			return err

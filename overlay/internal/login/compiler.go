@@ -54,8 +54,6 @@ func cached[T any](parse func(string) (T, error)) func(string) (T, error) {
 	}
 }
 
-const anyMapping = vocabulary.AttributeMapping | vocabulary.ServiceMapping | vocabulary.URLMapping
-
 // IsRule reports whether values of t may be rules, which Validate checks.
 func IsRule(v *vocabulary.Vocabulary, t *schema.AttributeType) bool {
 	return t == v.Condition || t == v.AttributeValue || t == v.MappingURL ||
@@ -65,7 +63,7 @@ func IsRule(v *vocabulary.Vocabulary, t *schema.AttributeType) bool {
 // Validate says why a value of t, on an entry of that kind, does not parse.
 func (c *compiler) Validate(v *vocabulary.Vocabulary, kind vocabulary.Kind, t *schema.AttributeType, value string) (err error) {
 	switch {
-	case t == v.Condition && kind&anyMapping != 0:
+	case t == v.Condition && kind&vocabulary.AnyMapping != 0:
 		_, err = c.mappingCondition(value)
 	case t == v.Condition:
 		_, err = c.groupCondition(value)

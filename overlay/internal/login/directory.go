@@ -83,7 +83,7 @@ func (r *run) readDirectory(holder *backend.Entry) (*directory, error) {
 	if err != nil {
 		return nil, notDN()
 	}
-	if d.baseID = r.tx.Lookup(base); d.baseID == 0 {
+	if d.baseID = r.tx.Find(base); !r.isConfiguration(r.tx.Entry(d.baseID)) {
 		return nil, r.missingBase(holder.ID, "directory setting", d.base)
 	}
 	return d, nil
@@ -147,7 +147,7 @@ func (r *run) borrowCredentials(own external.Server, base string) (external.Serv
 	for id := range backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)) {
 		service := r.tx.Entry(id)
 		url, err := schema.ParseURL(r.location(service))
-		if err != nil || url.Host == "" || !r.v.IsEnabled(service) || !sameHost(own.Address, address(url.Scheme, url.Host)) {
+		if err != nil || url.Host == "" || !r.mayLend(service) || !sameHost(own.Address, address(url.Scheme, url.Host)) {
 			continue
 		}
 		if _, holds := external.Depth(base, url.DN); lender == nil || holds {
@@ -162,6 +162,17 @@ func (r *run) borrowCredentials(own external.Server, base string) (external.Serv
 		s.Scheme, s.Address = own.Scheme, own.Address
 	}
 	return s, err
+}
+
+// isConfiguration leaves out what an SSO node or an agent could have written.
+func (r *run) isConfiguration(e *backend.Entry) bool {
+	return e != nil && !r.v.Is(e, vocabulary.NodeData) && !r.Judge.Kept(e.Parent).InSessions
+}
+
+// mayLend goes by no clock, because what it decides is remembered.
+func (r *run) mayLend(service *backend.Entry) bool {
+	terms := r.Judge.Of(service)
+	return r.isConfiguration(service) && !terms.IsTimed() && r.Judge.Holds(terms)
 }
 
 func address(scheme, host string) string {
@@ -195,7 +206,7 @@ func (r *run) findDirectory(scheme, host string) *directory {
 	methods := backend.Intersection(r.tx.Children(r.loginGroups().server), r.v.All(r.tx, vocabulary.Method))
 	for _, holders := range []iter.Seq[backend.ID]{backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)), backend.Each(methods)} {
 		for id := range holders {
-			if e := r.tx.Entry(id); r.v.IsEnabled(e) {
+			if e := r.tx.Entry(id); r.isConfiguration(e) && r.Judge.Holds(r.Judge.Of(e)) {
 				if d, err := r.readDirectory(e); err == nil && d.isAt(scheme, host) {
 					return d
 				}

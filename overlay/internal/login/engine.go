@@ -24,6 +24,7 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/external"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/overlay/internal/rest"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -67,6 +68,7 @@ type Snapshot struct {
 	Tx         *backend.Tx
 	Vocabulary *vocabulary.Vocabulary
 	Graph      *membership.Graph
+	Judge      *validity.Judge
 	Now        time.Time
 	Directory  Directory
 	// Apply is set only for link and unlink, whose transactions write.
@@ -75,7 +77,7 @@ type Snapshot struct {
 
 // Directory is what a login needs of the other rules.
 type Directory interface {
-	Status(e *backend.Entry) accounts.Status
+	Account(e *backend.Entry) accounts.Account
 	// Find yields the matching entries, which the caller may keep.
 	Find(base backend.ID, scope schema.Scope, filter *schema.Filter) iter.Seq[*backend.Entry]
 	// Values returns a stored or computed attribute.
@@ -93,7 +95,7 @@ func (en *Engine) drive(ctx context.Context, req *Request, transact Transact, st
 	var asked calls
 	for range maxRounds {
 		err := transact(func(s Snapshot) error {
-			return steps(&run{Engine: en, Snapshot: s, tx: s.Tx, v: s.Vocabulary, req: req, calls: &asked})
+			return steps(en.newRun(s, req, &asked))
 		})
 		if !errors.Is(err, ErrWaiting) {
 			return err

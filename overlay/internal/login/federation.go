@@ -8,6 +8,7 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/external"
 	"github.com/ubidir/ubidir/overlay/internal/mapping"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
@@ -31,29 +32,65 @@ func (r *run) slotOf(m mapper) (s slot, err error) {
 	if s.table, err = r.federationTable(m.service); err != nil {
 		return s, err
 	}
-	inputs, err := r.inputs(m)
-	if err != nil {
+	var origin expression.Origin
+	if s.key.NameID, origin, err = r.keyOf(m, r.subject); err != nil {
 		return s, err
-	}
-	subject, given := inputs["subject"]
-	switch {
-	case !given:
-		return s, r.lacksParameter(m.entry, "subject")
-	case subject.NameID != nil:
-		s.key = mapping.Key(*subject.NameID)
-	default:
-		s.key = mapping.Key(r.subject)
-		s.key.Value = text(subject)
 	}
 	switch {
 	case strings.TrimSpace(s.key.Value) == "":
 		s.unusable = "the subject has no value"
+	case !origin.Identifies():
+		s.unusable = "a value that the subject is made from is missing"
 	case strings.TrimSpace(r.subject.Format) == transientFormat && s.key.Value == r.subject.Value:
 		s.unusable = "the subject is transient, and the mapping does not replace its value"
-	default:
-		s.links = s.key.Links(r.tx, r.v, s.table)
+	}
+	if s.unusable != "" {
+		return s, nil
+	}
+	// A qualifier that the provider chose holds for that provider alone. Only the
+	// mapping's expression can merge providers, by leaving it out of the key.
+	if own := r.subject; own.NameQualifier != r.provider {
+		own.NameQualifier = r.provider
+		if key, _, err := r.keyOf(m, own); err != nil || key != s.key.NameID {
+			s.key.Issuer = r.provider
+		}
+	}
+	s.links = s.key.Links(r.tx, r.v, s.table)
+	if unmarked := (mapping.Key{NameID: s.key.NameID}); s.links == nil && s.key.Issuer != "" {
+		// A link that names no issuer can only be this provider's if no other uses the table.
+		if links := unmarked.Links(r.tx, r.v, s.table); links != nil && len(r.providersOf(m.service)) == 1 {
+			s.links = links
+		}
 	}
 	return s, nil
+}
+
+func (r *run) keyOf(m mapper, subject expression.NameID) (expression.NameID, expression.Origin, error) {
+	env := r.env()
+	env.Subject = subject
+	inputs, err := r.inputs(m, env)
+	result, given := inputs["subject"]
+	switch {
+	case err != nil:
+	case !given:
+		err = r.lacksParameter(m.entry, "subject")
+	case result.NameID != nil:
+		subject = *result.NameID
+	default:
+		subject.Value = text(result)
+	}
+	return subject, result.Origin, err
+}
+
+// providersOf returns the name qualifiers of the methods that use a federation service.
+func (r *run) providersOf(service *backend.Entry) map[string]bool {
+	providers := map[string]bool{}
+	for entry := range backend.Each(r.tx.Sources(service.ID, r.v.ServiceDN)) {
+		for method := range backend.Each(r.tx.Sources(r.tx.Parent(entry), r.v.MappingTableDN)) {
+			providers[providerOf(r.tx, r.v, r.tx.Entry(method))] = true
+		}
+	}
+	return providers
 }
 
 func (r *run) federationTable(service *backend.Entry) (backend.ID, error) {
@@ -62,7 +99,7 @@ func (r *run) federationTable(service *backend.Entry) (backend.ID, error) {
 	if table == 0 || tables.Seek(table+1) != 0 {
 		return 0, r.misconfigured(service.ID, "give it exactly one "+r.v.ClassName(vocabulary.FederationTable)+" as a child", "it has no federation table, or several")
 	}
-	return table, nil
+	return table, r.require(r.Judge.Kept(table))
 }
 
 // linkedUsers returns the DNs that a link names.
@@ -84,6 +121,9 @@ func (r *run) mapByLink(m mapper) (found []*account, err error) {
 	r.unlinked = r.unlinked || len(s.links) == 0
 	for _, link := range s.links {
 		r.note("federation: the link is %s", link)
+		if err := r.inForce("link", link, r.Judge.Own(link), ""); err != nil {
+			return nil, err
+		}
 		users := r.linkedUsers(link)
 		if len(users) == 0 {
 			return nil, r.misconfigured(link.ID, "delete the link", "it has no %s", r.v.UserDN.Name)
@@ -180,8 +220,8 @@ func (r *run) linksTo(link *backend.Entry, name string) bool {
 }
 
 func (r *run) link(slots []slot) (dn string, err error) {
-	if !r.v.IsEnabled(r.method) {
-		return "", deny(methodNotAllowed, "the method %s is disabled", r.tx.Name(r.method))
+	if err := r.allowMethod(); err != nil {
+		return "", err
 	}
 	first := slots[0]
 	if r.account, err = r.readAccount(first.directory, r.req.User); err != nil {
@@ -198,6 +238,9 @@ func (r *run) link(slots []slot) (dn string, err error) {
 			if !r.linksTo(link, r.account.dn) {
 				return "", schema.Errorf(gldap.ResultEntryAlreadyExists, "the subject is linked to another account by %s; unlink it first", r.tx.Name(link))
 			}
+			if err := r.inForce("link", link, r.Judge.Own(link), ""); err != nil {
+				return "", err
+			}
 			dn = r.tx.Name(link)
 		}
 	}
@@ -205,7 +248,7 @@ func (r *run) link(slots []slot) (dn string, err error) {
 		r.note("federation: %s links them already", dn)
 		return dn, nil
 	}
-	add := first.key.NewLink(r.v, r.tx.DN(first.table), r.account.dn)
+	add := first.key.NewLink(r.tx, r.v, first.table, r.account.dn)
 	r.note("federation: %s makes the link %s", first.entry, add.DN)
 	return add.DN, r.Apply(add)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/membership"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 )
 
@@ -15,11 +16,13 @@ type loginGroups struct {
 	server, everyone backend.ID
 	byMethod         map[string][]methodGroup // by the method's normalised RDN
 	external         []externalGroup
+	providers        map[string]bool // the name qualifiers of all methods
 }
 
 type methodGroup struct {
 	id         backend.ID
 	conditions []string
+	terms      validity.Terms // of its child for the method
 }
 
 type externalGroup struct {
@@ -28,19 +31,22 @@ type externalGroup struct {
 }
 
 func (r *run) loginGroups() *loginGroups {
-	v := r.v
-	return r.config.groups.Get(r.tx, func(tx *backend.Tx) *loginGroups { return readLoginGroups(tx, v) })
+	return r.config.groups.Get(r.tx, func(tx *backend.Tx) *loginGroups { return readLoginGroups(r.Judge.In(tx)) })
 }
 
-func readLoginGroups(tx *backend.Tx, v *vocabulary.Vocabulary) *loginGroups {
-	g := &loginGroups{server: v.System(tx, "cn=Server"), byMethod: map[string][]methodGroup{}}
+func readLoginGroups(j *validity.Judge) *loginGroups {
+	tx, v := j.Tx, j.V
+	g := &loginGroups{server: v.System(tx, "cn=Server"), byMethod: map[string][]methodGroup{}, providers: map[string]bool{}}
 	if id := v.System(tx, "cn=Authenticated Users"); tx.Exists(id) {
 		g.everyone = id
 	}
+	for id := range backend.Each(backend.Intersection(tx.Children(g.server), v.All(tx, vocabulary.Method))) {
+		g.providers[strings.Clone(providerOf(tx, v, tx.Entry(id)))] = true
+	}
 	for id := range backend.Each(v.All(tx, vocabulary.AnyGroup)) {
 		for child := range backend.Each(tx.Children(id)) {
-			if e := tx.Entry(child); v.Is(e, vocabulary.Method) && v.IsEnabled(e) {
-				group := methodGroup{id: id}
+			if e := tx.Entry(child); v.Is(e, vocabulary.Method) && !v.Is(e, vocabulary.NodeData) {
+				group := methodGroup{id: id, terms: j.Own(e)}
 				for _, text := range tx.Entry(id).Values(v.Condition) {
 					group.conditions = append(group.conditions, strings.Clone(text))
 				}
@@ -101,6 +107,11 @@ func (r *run) findGroups() error {
 		add(membership.Step{Group: known.everyone}, "as everyone who logs in", "")
 	}
 	for _, group := range known.byMethod[r.methodRDN.Norm] {
+		if status := group.terms.At(r.Now); status == validity.Unusable {
+			return r.doubted(group.terms.Doubt)
+		} else if status != validity.Active {
+			continue
+		}
 		switch holds, which, err := r.anyHolds(group.id, group.conditions, r.groupCondition); {
 		case err != nil:
 			return err
@@ -112,7 +123,17 @@ func (r *run) findGroups() error {
 			add(membership.Step{Group: group.id}, "by the method and the condition ", which)
 		}
 	}
-	r.recordGroups(r.Graph.Close(direct), why)
+	steps, skipped := r.Graph.Close(direct)
+	for _, id := range skipped {
+		if group := r.tx.Entry(id); group != nil {
+			terms := r.Judge.Of(group)
+			if terms.At(r.Now) == validity.Unusable {
+				return r.doubted(terms.Doubt)
+			}
+			r.note("groups: not in %s, because it is %s", group, terms.At(r.Now).Words())
+		}
+	}
+	r.recordGroups(steps, why)
 	return nil
 }
 

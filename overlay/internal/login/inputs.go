@@ -1,6 +1,8 @@
 package login
 
 import (
+	"strings"
+
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 )
@@ -10,7 +12,7 @@ func (r *run) lacksParameter(e *backend.Entry, name string) error {
 }
 
 // inputs evaluates the parameters of a call. The service's own are defaults for the entry's.
-func (r *run) inputs(m mapper) (map[string]expression.Result, error) {
+func (r *run) inputs(m mapper, env *expression.Env) (map[string]expression.Result, error) {
 	inputs := map[string]expression.Result{}
 	for _, e := range [...]*backend.Entry{m.entry, m.service} {
 		for _, value := range e.Values(r.v.InputParameter) {
@@ -20,7 +22,7 @@ func (r *run) inputs(m mapper) (map[string]expression.Result, error) {
 			}
 			t, err := r.expression(text)
 			if err == nil {
-				inputs[name], err = t.Eval(r.env())
+				inputs[name], err = t.Eval(env)
 			}
 			if err != nil {
 				return nil, r.badRule(e.ID, r.v.InputParameter, err)
@@ -28,6 +30,17 @@ func (r *run) inputs(m mapper) (map[string]expression.Result, error) {
 		}
 	}
 	return inputs, nil
+}
+
+// hidesMissingValue reports whether a parameter is text that was made although a value
+// was missing. A service could not tell it from a real one, as it can an empty parameter.
+func hidesMissingValue(inputs map[string]expression.Result) bool {
+	for _, result := range inputs {
+		if result.Origin.Incomplete() && strings.TrimSpace(text(result)) != "" {
+			return true
+		}
+	}
+	return false
 }
 
 // text is a result where one text is needed.

@@ -1,19 +1,10 @@
 package login
 
-import (
-	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
-)
+import "github.com/ubidir/ubidir/backend"
 
 // localAccounts returns e as an account, or nothing if it is not one of d's.
-// Otherwise a service that answered with a group's DN would hand out its memberships.
 func (r *run) localAccounts(d *directory, e *backend.Entry) []*account {
-	if e == nil {
-		return nil
-	}
-	const person = vocabulary.User | vocabulary.Person | vocabulary.Account
-	kind := r.v.KindOf(&e.Entry)
-	if kind&^person != 0 || kind == 0 && e.Value(r.v.UID) == "" {
+	if e == nil || !r.v.IsAccount(e) || r.Judge.Kept(e.Parent).InSessions {
 		return nil
 	}
 	if d.service != 0 && !r.tx.Within(e.ID, d.baseID) {

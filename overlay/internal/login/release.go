@@ -13,6 +13,7 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/policy"
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -35,6 +36,7 @@ type releaser struct {
 	person   customerid.Person
 	released policy.Release
 	subject  expression.NameID
+	lost     *backend.Entry // an item that did not apply, and names a group that does not exist
 }
 
 func (r *run) release(entry *backend.Entry) error {
@@ -42,13 +44,38 @@ func (r *run) release(entry *backend.Entry) error {
 		r.note("policy: %s has none, so no attribute is released", r.application)
 		return nil
 	}
+	items, err := r.children(entry, vocabulary.PolicyItem)
+	if err != nil {
+		return err
+	}
+	rel, err := r.apply(entry, items, false)
+	if err != nil {
+		return err
+	}
+	// An item can deny, by a second value or a missing one. So if its group is missing,
+	// the login must be granted with it too.
+	if lost := rel.lost; lost != nil {
+		quiet := *r
+		quiet.req = &Request{Scopes: r.req.Scopes, SSO: r.req.SSO}
+		if _, err := quiet.apply(entry, items, true); errors.Is(err, ErrWaiting) {
+			return err
+		} else if err != nil {
+			return r.misconfigured(lost.ID, "", "%s names a group that does not exist, and the item would deny this login", r.v.GroupDN.Name)
+		}
+	}
+	r.response.Attributes, r.response.Subject = rel.released, rel.subject
+	return nil
+}
+
+// apply runs the items of a policy, and then its constraints.
+func (r *run) apply(entry *backend.Entry, items []*backend.Entry, withLost bool) (*releaser, error) {
 	rel := r.newReleaser()
-	for _, item := range r.children(entry, vocabulary.PolicyItem) {
-		if !rel.itemApplies(item) {
+	for _, item := range items {
+		if !rel.itemApplies(item, withLost) {
 			continue
 		}
 		if err := rel.releaseItem(item); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if i := slices.IndexFunc(rel.released, func(a policy.Attribute) bool { return a.Name == "username" }); i >= 0 {
@@ -65,21 +92,52 @@ func (r *run) release(entry *backend.Entry) error {
 		r.note("policy: a constraint of %s fails: %s", entry, violation.Message)
 	}
 	if len(violations) > 0 {
-		return &denial{reason: violations[0].Reason, message: violations[0].Message}
+		return nil, &denial{reason: violations[0].Reason, message: violations[0].Message}
 	}
-	r.response.Attributes, r.response.Subject = rel.released, rel.subject
+	return rel, r.checkConstraintNames(entry, items)
+}
+
+// checkConstraintNames denies if a single-value constraint holds only because it is misspelt.
+func (r *run) checkConstraintNames(entry *backend.Entry, items []*backend.Entry) error {
+	for _, name := range entry.Values(r.v.SingleValueAttribute) {
+		name, meant := strings.TrimSpace(name), ""
+		for _, item := range items {
+			given := strings.TrimSpace(item.Value(r.v.AttributeName))
+			if strings.EqualFold(given, name) {
+				meant = ""
+				break
+			}
+			if typo.Likely(name, given) {
+				meant = given
+			}
+		}
+		if meant != "" && !r.hasItemNamed(entry, name) {
+			return r.misconfigured(entry.ID, "correct the name", "%s has %q, which no item gives, and which is a likely typo of %q", r.v.SingleValueAttribute.Name, name, meant)
+		}
+	}
 	return nil
 }
 
+// hasItemNamed also counts items that are not in force.
+func (r *run) hasItemNamed(entry *backend.Entry, name string) bool {
+	for id := range backend.Each(r.tx.Children(entry.ID)) {
+		if strings.EqualFold(strings.TrimSpace(r.tx.Entry(id).Value(r.v.AttributeName)), name) {
+			return true
+		}
+	}
+	return false
+}
+
 func (r *run) newReleaser() *releaser {
-	rel := &releaser{run: r, env: r.env(), released: make(policy.Release, 0, 10), subject: r.req.Subject}
+	rel := &releaser{run: r, env: r.env(), released: make(policy.Release, 0, 10), subject: r.response.Subject}
 	rel.person = customerid.Person{Tx: r.tx, Vocabulary: r.v, Authorizer: r.authorizer.Load(), MemberOf: r.Graph.MemberOf}
 	rel.person.Attribute = func(e *backend.Entry, name string) ([]string, error) {
 		return asText(name, r.localValues(e, name), nil)
 	}
+	rel.person.InForce = func(e *backend.Entry) bool { return r.Judge.Holds(r.Judge.Of(e)) }
 	rel.env.EIDM = rel.eidm
 	if r.account != nil {
-		rel.person.User = r.account.local
+		rel.person.User, rel.person.IsActive = r.account.local, true // or the login would not have come this far
 		rel.env.User = func(name string) ([]string, error) { return r.userValues(&policy.Value{Text: name}) }
 	}
 	return rel
@@ -98,9 +156,16 @@ func (r *releaser) eidm(text string) (values []string, err error) {
 	return values, err
 }
 
-func (r *releaser) itemApplies(item *backend.Entry) bool {
+func (r *releaser) itemApplies(item *backend.Entry, withLost bool) bool {
 	groups := r.targets(item, r.v.GroupDN)
 	group := r.firstOfGroups(groups)
+	if group == 0 {
+		if i := slices.IndexFunc(groups, func(id backend.ID) bool { return !r.tx.Exists(id) }); i >= 0 {
+			if r.lost = item; withLost {
+				group = groups[i]
+			}
+		}
+	}
 	scopes := policy.Scopes(item.Values(r.v.NameValue))
 	switch {
 	case len(groups) == 0:
@@ -134,6 +199,14 @@ func (r *releaser) releaseItem(item *backend.Entry) error {
 		if err != nil {
 			return r.badRule(item.ID, r.v.AttributeValue, err)
 		}
+		name := r.nameOf(item, result)
+		if isMadeFromNothing(result, name) {
+			if result.NameID != nil {
+				return deny("required-attribute", "%s makes the subject from a value that is missing", r.tx.Name(item))
+			}
+			r.note("policy:   a value that it is made from is missing")
+			result.Values = nil
+		}
 		if result.NameID != nil {
 			r.subject = *result.NameID
 			r.note("policy:   it replaces the subject")
@@ -141,7 +214,6 @@ func (r *releaser) releaseItem(item *backend.Entry) error {
 				continue
 			}
 		}
-		name := cmp.Or(result.Name, strings.TrimSpace(item.Value(r.v.AttributeName)))
 		if name == "" {
 			return r.misconfigured(item.ID, "add one", "it has no %s", r.v.AttributeName.Name)
 		}
@@ -157,6 +229,17 @@ func (r *releaser) releaseItem(item *backend.Entry) error {
 		r.note("policy:   it gives %s %s", name, valueCount(n))
 	}
 	return nil
+}
+
+func (r *run) nameOf(item *backend.Entry, result expression.Result) string {
+	return cmp.Or(result.Name, strings.TrimSpace(item.Value(r.v.AttributeName)))
+}
+
+// isMadeFromNothing reports whether people who lack a value could share the result, and an
+// application take them for one. Plain text with a part missing, such as a name, is harmless.
+func isMadeFromNothing(result expression.Result, name string) bool {
+	origin := result.Origin
+	return origin.Incomplete() && (result.NameID != nil || name == "username" || origin.Hashed || !origin.Personal)
 }
 
 type valueCount int

@@ -9,8 +9,8 @@ import (
 	ber "github.com/go-asn1-ber/asn1-ber"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/external"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -50,39 +50,39 @@ const (
 // A bar is one way in which a directory says that an account may not be used.
 type bar struct {
 	attribute string
-	status    accounts.Status
+	status    validity.Status
 	applies   func(value string, now time.Time) bool // true too of a value that cannot be read
 }
 
 // bars are in the order in which local states are tested.
 var bars = []bar{
-	{"useraccountcontrol", accounts.Disabled, hasBit(controlDisabled)},
-	{computedControl, accounts.Disabled, hasBit(controlDisabled)},
-	{"msds-useraccountdisabled", accounts.Disabled, isNotFalse}, // AD LDS
-	{"nsaccountlock", accounts.Disabled, isNotFalse},            // 389 Directory Server and FreeIPA
-	{"ds-pwp-account-disabled", accounts.Disabled, isNotFalse},  // OpenDJ
-	{"logindisabled", accounts.Disabled, isNotFalse},            // eDirectory
-	{"sambaacctflags", accounts.Disabled, hasLetter("D")},
+	{"useraccountcontrol", validity.Disabled, hasBit(controlDisabled)},
+	{computedControl, validity.Disabled, hasBit(controlDisabled)},
+	{"msds-useraccountdisabled", validity.Disabled, isNotFalse}, // AD LDS
+	{"nsaccountlock", validity.Disabled, isNotFalse},            // 389 Directory Server and FreeIPA
+	{"ds-pwp-account-disabled", validity.Disabled, isNotFalse},  // OpenDJ
+	{"logindisabled", validity.Disabled, isNotFalse},            // eDirectory
+	{"sambaacctflags", validity.Disabled, hasLetter("D")},
 
-	{"pwdstarttime", accounts.NotYetValid, isToCome},
-	{"loginactivationtime", accounts.NotYetValid, isToCome},
+	{"pwdstarttime", validity.NotYetValid, isToCome},
+	{"loginactivationtime", validity.NotYetValid, isToCome},
 
-	{"accountexpires", accounts.Expired, countHasPassed(func(n int64) int64 { return n/10_000_000 - fileTimeEpoch })},
-	{"shadowexpire", accounts.Expired, countHasPassed(func(days int64) int64 { return min(days, 1<<32) * 24 * 60 * 60 })},
-	{"pwdendtime", accounts.Expired, hasPassed},
-	{"krbprincipalexpiration", accounts.Expired, hasPassed},
-	{"ds-pwp-account-expiration-time", accounts.Expired, hasPassed},
-	{"loginexpirationtime", accounts.Expired, hasPassed},
+	{"accountexpires", validity.Expired, countHasPassed(func(n int64) int64 { return n/10_000_000 - fileTimeEpoch })},
+	{"shadowexpire", validity.Expired, countHasPassed(func(days int64) int64 { return min(days, 1<<32) * 24 * 60 * 60 })},
+	{"pwdendtime", validity.Expired, hasPassed},
+	{"krbprincipalexpiration", validity.Expired, hasPassed},
+	{"ds-pwp-account-expiration-time", validity.Expired, hasPassed},
+	{"loginexpirationtime", validity.Expired, hasPassed},
 
-	{"useraccountcontrol", accounts.Locked, hasBit(controlLocked)},
-	{computedControl, accounts.Locked, hasBit(controlLocked)},
-	{"ms-ds-useraccountautolocked", accounts.Locked, isNotFalse},
+	{"useraccountcontrol", validity.Locked, hasBit(controlLocked)},
+	{computedControl, validity.Locked, hasBit(controlLocked)},
+	{"ms-ds-useraccountautolocked", validity.Locked, isNotFalse},
 	// How long this lock lasts is in a policy that the principal may not see, so it holds until the server clears it.
-	{"pwdaccountlockedtime", accounts.Locked, func(string, time.Time) bool { return true }},
-	{"pwdaccounttmplockoutend", accounts.Locked, isToCome},
-	{"accountunlocktime", accounts.Locked, func(value string, now time.Time) bool { return value == "19700101000000Z" || isToCome(value, now) }},
-	{"lockedbyintruder", accounts.Locked, isNotFalse},
-	{"sambaacctflags", accounts.Locked, hasLetter("L")},
+	{"pwdaccountlockedtime", validity.Locked, func(string, time.Time) bool { return true }},
+	{"pwdaccounttmplockoutend", validity.Locked, isToCome},
+	{"accountunlocktime", validity.Locked, func(value string, now time.Time) bool { return value == "19700101000000Z" || isToCome(value, now) }},
+	{"lockedbyintruder", validity.Locked, isNotFalse},
+	{"sambaacctflags", validity.Locked, hasLetter("L")},
 }
 
 func hasBit(bit int64) func(string, time.Time) bool {
@@ -116,11 +116,8 @@ func countHasPassed(unixSeconds func(int64) int64) func(string, time.Time) bool 
 	}
 }
 
-// status says whether an account may be used. It denies if an external directory hides that.
-func (r *run) status(a *account) (accounts.Status, error) {
-	if a.local != nil {
-		return r.Directory.Status(a.local), nil
-	}
+// remoteStatus says whether an account may be used. It denies if its directory hides that.
+func (r *run) remoteStatus(a *account) (validity.Status, error) {
 	held := a.remote.Attributes
 	for _, b := range bars {
 		if slices.ContainsFunc(held[b.attribute], func(value string) bool { return b.applies(value, r.Now) }) {
@@ -129,7 +126,7 @@ func (r *run) status(a *account) (accounts.Status, error) {
 	}
 	// lockoutTime stays after a lock has ended, so it counts only if the server has not worked the lock out.
 	if held[computedControl] == nil && slices.ContainsFunc(held["lockouttime"], func(value string) bool { return value != "0" }) {
-		return accounts.Locked, nil
+		return validity.Locked, nil
 	}
 	if hidesState(a.remote) {
 		return "", r.misconfigured(a.directory.service, "let its principal read userAccountControl",
@@ -151,19 +148,19 @@ func hidesState(e *external.Entry) bool {
 }
 
 // ubiloginStatus reads the state that another Ubilogin directory keeps.
-func (r *run) ubiloginStatus(remote *external.Entry) accounts.Status {
+func (r *run) ubiloginStatus(remote *external.Entry) validity.Status {
 	for _, value := range remote.Attributes["ubidiraccountstatus"] {
-		switch status := accounts.Status(value); status {
-		case accounts.Active:
-		case accounts.NotYetValid, accounts.Expired, accounts.Locked:
+		switch status := validity.Status(value); status {
+		case validity.Active:
+		case validity.NotYetValid, validity.Expired, validity.Locked:
 			return status
 		default:
-			return accounts.Disabled
+			return validity.Disabled
 		}
 	}
 	var e backend.Entry
 	for _, t := range []*schema.AttributeType{r.v.Enabled, r.v.NotBefore, r.v.NotOnOrAfter} {
 		e.Attributes = append(e.Attributes, schema.Attribute{Description: schema.Description{Type: t}, Values: remote.Attributes[t.Key]})
 	}
-	return accounts.Validity(r.v, &e, r.Now)
+	return validity.Stated(r.v, &e).At(r.Now)
 }

@@ -56,7 +56,8 @@ func (r *run) namesInPolicy() (names []string) {
 	}
 	quiet := *r
 	quiet.req = &Request{} // the trace has told of disabled items already
-	for _, item := range quiet.children(entry, vocabulary.PolicyItem) {
+	items, _ := quiet.children(entry, vocabulary.PolicyItem)
+	for _, item := range items {
 		for _, text := range item.Values(r.v.AttributeValue) {
 			switch value, err := r.policyValue(text); {
 			case err != nil:

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/rest"
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -21,7 +21,7 @@ func (r *run) mapByREST(m mapper) ([]*account, error) {
 	if err != nil {
 		return nil, err
 	}
-	inputs, err := r.inputs(m)
+	inputs, err := r.inputs(m, r.env())
 	if err != nil {
 		return nil, err
 	}
@@ -36,6 +36,9 @@ func (r *run) mapByREST(m mapper) ([]*account, error) {
 		}
 	}
 	url, err := template.URL(env)
+	if err == nil && hidesMissingValue(inputs) {
+		err = rest.ErrNoKey
+	}
 	if errors.Is(err, rest.ErrNoKey) {
 		r.note("user mapping: %s is not called: %v", m.service, err)
 		return nil, nil
@@ -74,18 +77,10 @@ const (
 	outputLogin = "directory.login"
 )
 
-// checkOutputName refuses a likely typo of a well-known name: one that differs from it
-// by case, or by two letters in one place. An output of any other name is ignored.
+// checkOutputName refuses a likely typo of a well-known name. An output of any other name is ignored.
 func checkOutputName(name string) error {
 	for _, known := range [...]string{outputDN, outputLogin} {
-		a, b := strings.ToLower(name), known
-		for a != "" && b != "" && a[0] == b[0] {
-			a, b = a[1:], b[1:]
-		}
-		for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
-			a, b = a[:len(a)-1], b[:len(b)-1]
-		}
-		if name != known && max(len(a), len(b)) <= 2 {
+		if name != known && typo.Within(name, known, 2) {
 			return fmt.Errorf("the name %q is a likely typo of %s", name, known)
 		}
 	}
@@ -125,8 +120,11 @@ func (r *run) readRESTService(service *backend.Entry) (template *rest.Template, 
 // accountsInReply goes by the first output that has a value.
 func (r *run) accountsInReply(m mapper, outputs []output, reply *rest.Reply) ([]*account, error) {
 	for _, o := range outputs {
-		values := slices.Compact(o.xpath.Values(reply))
-		if len(values) == 0 {
+		values, err := o.xpath.Evaluate(reply)
+		if err != nil { // the reply may name somebody who must be kept out
+			return nil, r.badRule(m.service.ID, r.v.OutputParameter, err)
+		}
+		if values = slices.Compact(values); len(values) == 0 {
 			continue
 		}
 		if len(values) > 1 {

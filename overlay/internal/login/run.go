@@ -11,7 +11,6 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/policy"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
@@ -27,16 +26,23 @@ type run struct {
 	req   *Request
 	calls *calls
 
-	method      *backend.Entry
-	methodRDN   schema.RDN
-	application *backend.Entry
-	subject     expression.NameID // with its name qualifier filled in
-	attributes  attributes        // the method's, after mapping
-	account     *account
-	unlinked    bool // federation was tried, and found no link
-	groups      []backend.ID
+	method       *backend.Entry
+	methodRDN    schema.RDN
+	application  *backend.Entry
+	provider     string            // the method's own name qualifier
+	subject      expression.NameID // with its name qualifier filled in
+	attributes   attributes        // the method's, after mapping
+	account      *account
+	userMethod   *backend.Entry // the local account's child for the method, if it has one
+	ignorePolicy bool
+	unlinked     bool // federation was tried, and found no link
+	groups       []backend.ID
 
 	response Response
+}
+
+func (en *Engine) newRun(s Snapshot, req *Request, asked *calls) *run {
+	return &run{Engine: en, Snapshot: s, tx: s.Tx, v: s.Vocabulary, req: req, calls: asked}
 }
 
 // A denial ends a login with the outcome "denied".
@@ -115,8 +121,13 @@ func (r *run) conclude(outcome, message string) {
 	r.note("outcome: %s: %s", outcome, message)
 }
 
+// decide is the one answer to "may this person enter?". docs/reference/logins.md has the steps.
 func (r *run) decide() error {
-	for _, step := range [...]func() error{r.resolve, r.findGivenUser, r.allowMethod, r.mapAttributes, r.mapUser, r.checkAccount, r.findGroups} {
+	steps := [...]func() error{
+		r.resolve, r.findGivenUser, r.allowMethod, r.allowApplication, r.allowGivenUser,
+		r.mapAttributes, r.mapUser, r.allowMappedUser, r.checkAccount, r.findGroups,
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}
@@ -144,6 +155,32 @@ func (r *run) entry(name string) *backend.Entry {
 	return r.tx.Entry(r.tx.Find(dn))
 }
 
+// isMethod does not go by a class that was added to a link or a token.
+func (r *run) isMethod(e *backend.Entry) bool {
+	return e != nil && r.v.KindOf(&e.Entry)&(vocabulary.Method|vocabulary.NodeData) == vocabulary.Method
+}
+
+// qualifySubject gives the subject the provider's name qualifier if it has none. One
+// that belongs to another method is marked, so that no provider speaks for another's people.
+func (r *run) qualifySubject() {
+	r.subject, r.provider = r.req.Subject, providerOf(r.tx, r.v, r.method)
+	switch given := r.subject.NameQualifier; {
+	case given == "" || given == r.provider:
+		r.subject.NameQualifier = r.provider
+	case r.loginGroups().providers[given]:
+		r.subject.NameQualifier = r.provider + "!" + given
+		r.response.Subject = r.subject
+		r.note("method: the subject's name qualifier is another method's, so it is put under this method's own")
+	}
+}
+
+func providerOf(tx *backend.Tx, v *vocabulary.Vocabulary, method *backend.Entry) string {
+	if id := strings.TrimSpace(method.Value(v.EntityID)); id != "" {
+		return id
+	}
+	return tx.RDN(method).AVAs[0].Value
+}
+
 // resolve finds the method and the application.
 func (r *run) resolve() error {
 	server := r.loginGroups().server
@@ -151,12 +188,11 @@ func (r *run) resolve() error {
 		r.method = r.entry(r.req.Method)
 	}
 	// The same class marks a method as allowed under an application or a user.
-	if !r.v.Is(r.method, vocabulary.Method) || r.method.Parent != server && !r.v.Is(r.tx.Entry(r.method.Parent), vocabulary.Server) {
+	if !r.isMethod(r.method) || r.method.Parent != server && !r.v.Is(r.tx.Entry(r.method.Parent), vocabulary.Server) {
 		return unknown("method", r.req.Method)
 	}
 	r.methodRDN = r.tx.RDN(r.method)
-	r.subject = r.req.Subject
-	r.subject.NameQualifier = cmp.Or(r.subject.NameQualifier, strings.TrimSpace(r.method.Value(r.v.EntityID)), r.methodRDN.AVAs[0].Value)
+	r.qualifySubject()
 	if r.req.Application != "" {
 		if r.application = r.entry(r.req.Application); !r.v.Is(r.application, vocabulary.Application) {
 			return unknown("application", r.req.Application)
@@ -179,50 +215,6 @@ func (r *run) findGivenUser() error {
 	return err
 }
 
-func (r *run) allowsMethod(e *backend.Entry) bool {
-	child := r.tx.Entry(r.tx.Child(e.ID, r.methodRDN.Norm))
-	return r.v.Is(child, vocabulary.Method) && r.v.IsEnabled(child)
-}
-
-func (r *run) allowMethod() error {
-	name := r.methodRDN.AVAs[0].Value
-	if !r.v.IsEnabled(r.method) {
-		return deny(methodNotAllowed, "the method %s is disabled", r.tx.Name(r.method))
-	}
-	r.note("method: %s is enabled", r.method)
-	if app := r.application; app != nil {
-		if !r.v.IsEnabled(app) {
-			return deny(applicationDisabled, "the application %s is disabled", r.tx.Name(app))
-		}
-		if !r.allowsMethod(app) {
-			return deny(methodNotAllowed, "the application %s has no enabled child for the method %s", r.tx.Name(app), name)
-		}
-		r.note("method: the application %s is enabled, and allows %s", app, name)
-	}
-	if r.account != nil && r.account.local != nil {
-		if !r.allowsMethod(r.account.local) {
-			return deny(methodNotAllowed, "the user %s has no enabled child for the method %s", r.account.dn, name)
-		}
-		r.note("method: the user %s allows %s", r.account.dn, name)
-	}
-	return nil
-}
-
-func (r *run) checkAccount() error {
-	if r.account == nil {
-		r.note("account: none, so the person is unregistered")
-		return nil
-	}
-	r.response.User = r.account.dn
-	if status, err := r.status(r.account); err != nil {
-		return err
-	} else if status != accounts.Active {
-		return deny("account-"+string(status), "the account %s is %s", r.account.dn, strings.ReplaceAll(string(status), "-", " "))
-	}
-	r.note("account: %s is active", r.account.dn)
-	return nil
-}
-
 // admit decides whether the person may enter the application.
 func (r *run) admit() error {
 	app := r.application
@@ -232,6 +224,9 @@ func (r *run) admit() error {
 	}
 	if group := r.firstOfGroups(r.targets(app, r.v.AllowAccess)); group != 0 {
 		r.note("access: %s admits the group %s", app, group)
+		if r.ignorePolicy {
+			policyEntry = nil
+		}
 		if err := r.release(policyEntry); err != nil {
 			return err
 		}

@@ -36,7 +36,11 @@ func (r *run) eachMapper(visit func(mapper) (done bool, err error)) error {
 		}
 		return err
 	}
-	for _, e := range r.children(table, vocabulary.ServiceMapping|vocabulary.URLMapping) {
+	entries, err := r.children(table, vocabulary.ServiceMapping|vocabulary.URLMapping)
+	if err != nil {
+		return err
+	}
+	for _, e := range entries {
 		applies, err := r.applies("user mapping", e)
 		if err != nil {
 			return err

@@ -11,8 +11,12 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
-// A Key is the NameID that a federation link is made for. All five parts count, exactly.
-type Key expression.NameID
+// A Key is what a federation link is made for. All five parts of the NameID count, exactly.
+type Key struct {
+	expression.NameID
+	// Issuer is the provider that chose the name qualifier, if that is not its own.
+	Issuer string
+}
 
 func (k Key) parts() [5]string {
 	return [...]string{k.Value, k.Format, k.NameQualifier, k.SPNameQualifier, k.SPProvidedID}
@@ -21,8 +25,13 @@ func (k Key) parts() [5]string {
 // Digest is the name of the key's link. Each part follows its length, so no two
 // keys are written alike. Stored links depend on this encoding.
 func (k Key) Digest() string {
+	parts := k.parts()
+	return digest(parts[:]...)
+}
+
+func digest(parts ...string) string {
 	var text []byte
-	for _, part := range k.parts() {
+	for _, part := range parts {
 		text = append(binary.BigEndian.AppendUint32(text, uint32(len(part))), part...)
 	}
 	sum := sha256.Sum256(text)
@@ -58,21 +67,28 @@ func (k Key) Differences(v *vocabulary.Vocabulary, link *backend.Entry) (names [
 			names = append(names, t.Name)
 		}
 	}
+	if link.Value(v.LinkIssuer) != k.Issuer {
+		names = append(names, v.LinkIssuer.Name)
+	}
 	return names
 }
 
 // NewLink returns the entry that links the key to a user.
-func (k Key) NewLink(v *vocabulary.Vocabulary, tableDN, userDN string) schema.Change {
-	digest := k.Digest()
-	link := schema.Change{DN: "cn=" + digest + "," + tableDN}
+func (k Key) NewLink(tx *backend.Tx, v *vocabulary.Vocabulary, table backend.ID, userDN string) schema.Change {
+	name := k.Digest()
+	if other := tx.Entry(tx.Child(table, v.Named(name))); other != nil && other.Value(v.LinkIssuer) != k.Issuer {
+		name = digest(name, k.Issuer) // another provider has the same five parts
+	}
+	link := schema.Change{DN: "cn=" + name + "," + tx.DN(table)}
 	add := func(t *schema.AttributeType, values ...string) {
 		if values[0] != "" {
 			link.Attributes = append(link.Attributes, schema.RawAttribute{Name: t.Name, Values: values})
 		}
 	}
 	add(v.ObjectClass, "top", v.ClassName(vocabulary.FederationEntry))
-	add(v.CN, digest)
-	add(v.NameIDHandle, digest)
+	add(v.CN, name)
+	add(v.NameIDHandle, name)
+	add(v.LinkIssuer, k.Issuer)
 	for i, part := range k.parts() {
 		add(v.NameIDParts[i], part)
 	}

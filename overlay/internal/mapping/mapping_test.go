@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -65,7 +66,7 @@ func TestValuesStayValuesInURLs(t *testing.T) {
 }
 
 func TestDigestTellsPartsApart(t *testing.T) {
-	if (Key{Value: "ab", Format: "c"}).Digest() == (Key{Value: "a", Format: "bc"}).Digest() {
+	if (Key{NameID: expression.NameID{Value: "ab", Format: "c"}}).Digest() == (Key{NameID: expression.NameID{Value: "a", Format: "bc"}}).Digest() {
 		t.Error("two keys have one digest")
 	}
 }

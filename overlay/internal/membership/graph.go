@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 )
 
@@ -15,22 +16,25 @@ import (
 type Graph struct {
 	tx    *backend.Tx
 	v     *vocabulary.Vocabulary
+	judge *validity.Judge
 	rules *ruleSet
 
-	parents map[backend.ID][]backend.ID // the groups that a group is directly in
-	reaches map[[2]backend.ID]bool      // whether one group is in another
+	known   map[backend.ID]knownGroup
+	scratch backend.Entry
+	reaches map[[2]backend.ID]bool // whether one group is in another
 
 	lastParent backend.ID
 	inherited  []*Rule // the rules that reach the children of lastParent
 }
 
-// Graph returns the graph of groups as tx sees it.
-func (r *Rules) Graph(tx *backend.Tx, v *vocabulary.Vocabulary) *Graph {
-	return &Graph{tx: tx, v: v, rules: r.memo.Get(tx, func(tx *backend.Tx) *ruleSet { return loadRules(tx, v) })}
+// Graph returns the graph of groups in the judge's transaction.
+func (r *Rules) Graph(j *validity.Judge) *Graph {
+	v := j.V
+	return &Graph{tx: j.Tx, v: v, judge: j, rules: r.memo.Get(j.Tx, func(tx *backend.Tx) *ruleSet { return loadRules(tx, v) })}
 }
 
-// direct yields the groups that an entry is directly in, some perhaps twice, each
-// with the rule that puts it there or nil. e is the entry, if the caller has it.
+// direct yields the groups that list an entry, in force or not and some perhaps twice,
+// each with the rule that puts it there or nil. e is the entry, if the caller has it.
 func (g *Graph) direct(id backend.ID, e *backend.Entry) iter.Seq2[backend.ID, *Rule] {
 	return func(yield func(backend.ID, *Rule) bool) {
 		tx, v := g.tx, g.v
@@ -42,7 +46,7 @@ func (g *Graph) direct(id backend.ID, e *backend.Entry) iter.Seq2[backend.ID, *R
 			}
 		}
 		for group := range backend.Each(tx.Targets(id, v.StaticMemberOf)) {
-			if tx.Exists(group) && !yield(group, nil) {
+			if !yield(group, nil) {
 				return
 			}
 		}
@@ -50,7 +54,7 @@ func (g *Graph) direct(id backend.ID, e *backend.Entry) iter.Seq2[backend.ID, *R
 			return
 		}
 		for _, r := range g.rules.byValue {
-			if g.namedThrough(r, id) && !yield(r.group, r) {
+			if g.namedThrough(r, id) && g.mayHold(r, g.tx.Entry(id)) && !yield(r.group, r) {
 				return
 			}
 		}
@@ -68,7 +72,7 @@ func (g *Graph) byRule(id backend.ID, e *backend.Entry, yield func(backend.ID, *
 		if e == nil {
 			e = g.tx.Entry(id)
 		}
-		return !r.accepts(g.tx, g.v, e) || yield(r.group, r)
+		return !g.holds(r, e) || yield(r.group, r)
 	}
 	for _, r := range g.rules.byBase[id] {
 		if r.Reaches(0) && !test(r) {
@@ -101,11 +105,7 @@ func (g *Graph) rulesBelow(parent backend.ID) []*Rule {
 func (g *Graph) namedThrough(r *Rule, id backend.ID) bool {
 	for _, t := range r.via {
 		for source := range backend.Each(g.tx.Sources(id, t)) {
-			at, depth := source, 0
-			for ; at != 0 && at != r.base; depth++ {
-				at = g.tx.Parent(at)
-			}
-			if at != 0 && r.Reaches(depth) && r.accepts(g.tx, g.v, g.tx.Entry(source)) {
+			if g.reachesEntry(r, source) && g.takesValues(r, g.tx.Entry(source), t) {
 				return true
 			}
 		}
@@ -113,17 +113,43 @@ func (g *Graph) namedThrough(r *Rule, id backend.ID) bool {
 	return false
 }
 
-// Direct returns the groups that an existing entry is directly in. The slice is shared.
-func (g *Graph) Direct(id backend.ID) []backend.ID {
-	groups, ok := g.parents[id]
+// reachesEntry reports whether an entry lies in the scope of r.
+func (g *Graph) reachesEntry(r *Rule, id backend.ID) bool {
+	depth := 0
+	for ; id != 0 && id != r.base; depth++ {
+		id = g.tx.Parent(id)
+	}
+	return id != 0 && r.Reaches(depth)
+}
+
+// A knownGroup is what a Graph has read of a group.
+type knownGroup struct {
+	inForce bool
+	parents []backend.ID // the groups that list it
+}
+
+func (g *Graph) group(id backend.ID) knownGroup {
+	known, ok := g.known[id]
 	if !ok {
-		for group := range g.direct(id, nil) {
+		if known.inForce = g.tx.Load(id, &g.scratch) && g.judge.Holds(g.judge.Of(&g.scratch)); known.inForce {
+			for parent := range g.direct(id, &g.scratch) {
+				known.parents = append(known.parents, parent)
+			}
+		}
+		if g.known == nil {
+			g.known = map[backend.ID]knownGroup{}
+		}
+		g.known[id] = known
+	}
+	return known
+}
+
+// Direct returns the groups that an entry is directly in, some perhaps twice.
+func (g *Graph) Direct(e *backend.Entry) (groups []backend.ID) {
+	for group := range g.direct(e.ID, e) {
+		if g.group(group).inForce {
 			groups = append(groups, group)
 		}
-		if g.parents == nil {
-			g.parents = map[backend.ID][]backend.ID{}
-		}
-		g.parents[id] = groups
 	}
 	return groups
 }
@@ -135,12 +161,7 @@ type Step struct {
 	Rule  *Rule // for a direct group, the URL that holds the entry; nil if it is static
 }
 
-// Steps returns every group that e is in, each once and by a shortest path.
-func (g *Graph) Steps(e *backend.Entry) []Step {
-	return g.Close(g.DirectSteps(e))
-}
-
-// DirectSteps returns the groups that e is directly in, some perhaps twice.
+// DirectSteps returns the groups that list e, for Close.
 func (g *Graph) DirectSteps(e *backend.Entry) []Step {
 	steps := make([]Step, 0, 8)
 	for group, rule := range g.direct(e.ID, e) {
@@ -149,23 +170,32 @@ func (g *Graph) DirectSteps(e *backend.Entry) []Step {
 	return steps
 }
 
-// Close drops repeats from direct groups, and adds all the groups above them.
-func (g *Graph) Close(direct []Step) []Step {
+// Close drops repeats from direct groups, and adds all the groups above them, each by
+// a shortest path. A group that is missing or not in force has no members, so the
+// walk stops there, and it is returned among skipped.
+func (g *Graph) Close(direct []Step) (steps []Step, skipped []backend.ID) {
 	var seen seenSet
-	steps := slices.DeleteFunc(direct, func(s Step) bool { return !seen.add(s.Group) })
+	counts := func(group backend.ID) bool {
+		isNew := seen.add(group)
+		if isNew && !g.group(group).inForce {
+			skipped, isNew = append(skipped, group), false
+		}
+		return isNew
+	}
+	steps = slices.DeleteFunc(direct, func(s Step) bool { return !counts(s.Group) })
 	for i := 0; i < len(steps); i++ {
-		for _, group := range g.Direct(steps[i].Group) {
-			if seen.add(group) {
+		for _, group := range g.group(steps[i].Group).parents {
+			if counts(group) {
 				steps = append(steps, Step{Group: group, From: i})
 			}
 		}
 	}
-	return steps
+	return steps, skipped
 }
 
 // MemberOf returns every group that e is in. A group in a cycle is in itself.
 func (g *Graph) MemberOf(e *backend.Entry) []backend.ID {
-	steps := g.Steps(e)
+	steps, _ := g.Close(g.DirectSteps(e))
 	groups := make([]backend.ID, len(steps))
 	for i, step := range steps {
 		groups[i] = step.Group
@@ -176,18 +206,20 @@ func (g *Graph) MemberOf(e *backend.Entry) []backend.ID {
 // IsIn reports whether group is among MemberOf(e).
 func (g *Graph) IsIn(e *backend.Entry, group backend.ID) bool {
 	for direct := range g.direct(e.ID, e) {
-		if direct == group || g.groupIsIn(direct, group) {
+		if g.groupIsIn(direct, group) {
 			return true
 		}
 	}
 	return false
 }
 
+// groupIsIn counts a group that is in force as being in itself.
 func (g *Graph) groupIsIn(inner, outer backend.ID) bool {
 	pair := [2]backend.ID{inner, outer}
 	in, ok := g.reaches[pair]
 	if !ok {
-		in = slices.ContainsFunc(g.Close([]Step{{Group: inner, From: -1}}), func(s Step) bool { return s.Group == outer })
+		steps, _ := g.Close([]Step{{Group: inner, From: -1}})
+		in = slices.ContainsFunc(steps, func(s Step) bool { return s.Group == outer })
 		if g.reaches == nil {
 			g.reaches = map[[2]backend.ID]bool{}
 		}

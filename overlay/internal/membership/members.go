@@ -9,6 +9,9 @@ import (
 // Members returns the entries that are directly in a group, static and dynamic.
 func (g *Graph) Members(group backend.ID) []backend.ID {
 	tx := g.tx
+	if !g.group(group).inForce {
+		return nil
+	}
 	members := slices.DeleteFunc(slices.Collect(backend.Each(g.static(group))), func(id backend.ID) bool { return !tx.Exists(id) })
 	var e backend.Entry
 	for _, r := range g.rules.byGroup[group] {
@@ -17,7 +20,7 @@ func (g *Graph) Members(group backend.ID) []backend.ID {
 			continue
 		}
 		for id := range backend.Each(r.candidates(tx)) {
-			if tx.Load(id, &e) && r.accepts(tx, g.v, &e) {
+			if tx.Load(id, &e) && g.holds(r, &e) {
 				members = append(members, id)
 			}
 		}
@@ -36,12 +39,12 @@ func (g *Graph) values(r *Rule) (members []backend.ID) {
 	tx := g.tx
 	var e backend.Entry
 	for id := range backend.Each(r.candidates(tx)) {
-		if !tx.Load(id, &e) || !r.accepts(tx, g.v, &e) {
-			continue
-		}
 		for _, t := range r.via {
+			if !tx.Load(id, &e) || !g.takesValues(r, &e, t) {
+				continue
+			}
 			for member := range backend.Each(tx.Targets(id, t)) {
-				if tx.Exists(member) {
+				if g.mayHold(r, tx.Entry(member)) {
 					members = append(members, member)
 				}
 			}
@@ -68,7 +71,7 @@ func (g *Graph) Candidates(groups ...backend.ID) backend.Set {
 		group := queue[0]
 		sets = append(sets, g.directCandidates(group))
 		for nested := range backend.Each(backend.Intersection(g.directCandidates(group), g.Groups())) {
-			if g.tx.Exists(nested) && slices.Contains(g.Direct(nested), group) && seen.add(nested) {
+			if slices.Contains(g.group(nested).parents, group) && seen.add(nested) {
 				queue = append(queue, nested)
 			}
 		}

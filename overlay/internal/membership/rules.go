@@ -3,6 +3,7 @@ package membership
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/ubidir/ubidir/backend"
@@ -24,6 +25,8 @@ type Rule struct {
 	via     []*schema.AttributeType // if set, the members are these attributes' values
 
 	group, base backend.ID
+	// What the filter says of classes.
+	namesGroups, onlyPersons bool
 }
 
 // ParseRule parses a member URL, and says why if it cannot work.
@@ -58,6 +61,8 @@ func ParseRule(v *vocabulary.Vocabulary, text string) (*Rule, error) {
 		return nil, err
 	}
 	r.Matcher = v.Schema.Compile(filter)
+	asked, required := namedClasses(v, r.Matcher)
+	r.namesGroups, r.onlyPersons = asked&vocabulary.AnyGroup != 0, required&vocabulary.Person != 0
 	for term := range r.Matcher.Terms() {
 		if err := checkTerm(v, term); err != nil {
 			return nil, err
@@ -90,14 +95,16 @@ func checkTerm(v *vocabulary.Vocabulary, term *schema.Matcher) error {
 type Rules struct{ memo backend.Memo[*ruleSet] }
 
 type ruleSet struct {
-	byGroup map[backend.ID][]*Rule
-	byBase  map[backend.ID][]*Rule // those whose members are the entries that they find
-	byValue []*Rule                // the others
-	groups  []backend.ID
+	byGroup  map[backend.ID][]*Rule
+	byBase   map[backend.ID][]*Rule // those whose members are the entries that they find
+	byValue  []*Rule                // the others
+	groups   []backend.ID
+	everyone backend.ID // cn=Authenticated Users
 }
 
 func loadRules(tx *backend.Tx, v *vocabulary.Vocabulary) *ruleSet {
 	set := &ruleSet{byGroup: map[backend.ID][]*Rule{}, byBase: map[backend.ID][]*Rule{}}
+	set.everyone = v.System(tx, "cn=Authenticated Users")
 	var e backend.Entry
 	for id := range backend.Each(tx.URLHolders()) {
 		tx.Load(id, &e)
@@ -111,6 +118,11 @@ func loadRules(tx *backend.Tx, v *vocabulary.Vocabulary) *ruleSet {
 		}
 	}
 	return set
+}
+
+// TakesValuesOf reports whether some member URL makes members of the values of t.
+func (g *Graph) TakesValuesOf(t *schema.AttributeType) bool {
+	return slices.ContainsFunc(g.rules.byValue, func(r *Rule) bool { return slices.Contains(r.via, t) })
 }
 
 // URLs returns the member URLs of a group.
@@ -153,16 +165,6 @@ func (r *Rule) Reaches(depth int) bool {
 		return depth > 0
 	}
 	return true
-}
-
-// accepts reports whether e passes the rule's filter.
-func (r *Rule) accepts(tx *backend.Tx, v *vocabulary.Vocabulary, e *backend.Entry) bool {
-	return r.Matcher.Eval(func(term *schema.Matcher) schema.Truth {
-		if term.Type == nil { // it would look at every attribute
-			return tx.Match(e, term, func(d schema.Description) bool { return !v.IsKey(d.Type) && !v.IsCredential(d.Type) })
-		}
-		return tx.Match(e, term, nil)
-	}) == schema.True
 }
 
 func (r *Rule) candidates(tx *backend.Tx) backend.Set {

@@ -82,7 +82,7 @@ func Hash(ctx context.Context, scheme, password string) (string, error) {
 	}
 	s := find(name)
 	if s == nil {
-		return "", fmt.Errorf("unknown password scheme %q: use one of %s", scheme, schemeNames())
+		return "", fmt.Errorf("unknown password scheme %q: use one of %s", scheme, SchemeNames())
 	}
 	data, err := s.format.hash(password)
 	if err != nil {
@@ -127,7 +127,8 @@ func find(name string) *scheme {
 	return nil
 }
 
-func schemeNames() string {
+// SchemeNames lists the known schemes, for a message.
+func SchemeNames() string {
 	var names strings.Builder
 	for _, s := range schemes {
 		names.WriteString(s.name + ", ")

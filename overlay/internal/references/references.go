@@ -7,6 +7,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
+	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -15,33 +16,38 @@ import (
 type Keeper struct {
 	Tx    *backend.Tx
 	Table *grants.Table
+	// MakesMembers reports whether a member URL makes members of an attribute's values.
+	MakesMembers func(*schema.AttributeType) bool
 	// Save stores an entry that changed because of another.
 	Save func(*backend.Draft)
 }
 
-// Delete removes an entry and all below it, with the memberships, grants and
-// federation links that name them, so that a new entry of the same name inherits
-// nothing. Other references stay, and wait for the name to come back.
+// Delete removes an entry and all below it, with whatever would grant something to a
+// later entry of the same name. The table of grants says which values those are.
 func (k Keeper) Delete(top backend.ID) error {
-	tx, v := k.Tx, k.Table
+	tx := k.Tx
 	for doomed := []backend.ID{top}; len(doomed) > 0; doomed = doomed[1:] {
 		if !tx.Exists(doomed[0]) {
 			continue // a link that went with its subtree
 		}
 		subtree := Subtree(tx, doomed[0])
+		named, err := k.namedByURLs(subtree)
+		if err != nil {
+			return err
+		}
 		for _, id := range slices.Backward(subtree) {
 			tx.Delete(id)
 		}
-		// Only now, so that no group is mended just to be deleted.
+		// Only now, so that no group is changed just to be deleted.
 		for _, id := range subtree {
-			if err := k.revoke(id); err != nil {
+			ended, err := k.revoke(id)
+			if err != nil {
 				return err
 			}
-			for link := range backend.Each(tx.Sources(id, v.UserDN)) {
-				if v.Is(tx.Entry(link), vocabulary.FederationEntry) {
-					doomed = append(doomed, link)
-				}
-			}
+			doomed = append(doomed, ended...)
+		}
+		for _, dn := range named {
+			k.dropURLs(dn)
 		}
 	}
 	return nil
@@ -56,25 +62,31 @@ func Subtree(tx *backend.Tx, top backend.ID) []backend.ID {
 	return ids
 }
 
-func (k Keeper) revoke(id backend.ID) error {
+// revoke removes the values that name a deleted entry, and returns the entries that end with it.
+func (k Keeper) revoke(id backend.ID) (ended []backend.ID, err error) {
 	tx := k.Tx
 	for _, t := range tx.LinkTypes() {
-		if k.Table.Row(t).OnDelete != grants.IsRevoked {
+		fate := k.Table.Row(t).OnDelete
+		if tx.Sources(id, t).Estimate() == 0 || fate == grants.Waits && !k.MakesMembers(t) {
 			continue
 		}
 		for _, source := range slices.Collect(backend.Each(tx.Sources(id, t))) {
+			if fate == grants.EndsItsEntry && k.Table.Is(tx.Entry(source), vocabulary.NodeData) {
+				ended = append(ended, source)
+				continue
+			}
 			draft := tx.Edit(source)
 			draft.Unlink(t, id)
 			// A group that must have a member and has none lists itself, as the vendor's do.
 			if attribute := (schema.Description{Type: t}); !draft.Present(attribute) && k.requires(source, t) {
 				if _, err := draft.Add(attribute, tx.DN(source)); err != nil {
-					return err
+					return nil, err
 				}
 			}
 			k.Save(draft)
 		}
 	}
-	return nil
+	return ended, nil
 }
 
 func (k Keeper) requires(id backend.ID, t *schema.AttributeType) bool {
@@ -83,9 +95,46 @@ func (k Keeper) requires(id backend.ID, t *schema.AttributeType) bool {
 		t == v.UniqueMember && v.Is(k.Tx.Entry(id), vocabulary.GroupOfUniqueNames)
 }
 
-// Renamed carries the URLs that name a renamed entry, or one below it, along.
-func (k Keeper) Renamed(from, to schema.DN) {
-	for _, draft := range k.Tx.MoveURLs(from, to) {
-		k.Save(draft)
+// namedByURLs returns the names of the accounts and groups in a subtree that some URL
+// mentions. A URL whose base is a site describes a place, and waits for it to come back.
+func (k Keeper) namedByURLs(subtree []backend.ID) (named []schema.DN, err error) {
+	for i, id := range subtree {
+		e := k.Tx.Entry(id)
+		isMember := k.Table.IsAccount(e) || k.Table.Is(e, vocabulary.AnyGroup|vocabulary.Application)
+		if !isMember && (i > 0 || len(subtree) == 1) {
+			continue
+		}
+		dn, err := k.Table.Schema.ParseDN(k.Tx.Name(e))
+		if err != nil {
+			return nil, err
+		}
+		switch mentioned := k.Tx.Mentioning(dn).Estimate() > 0; {
+		case mentioned && isMember:
+			named = append(named, dn)
+		case !mentioned && i == 0:
+			return nil, nil // nor is anything below it
+		}
+	}
+	return named, nil
+}
+
+// dropURLs removes the member URLs whose base is dn.
+func (k Keeper) dropURLs(dn schema.DN) {
+	isAt := func(text string) bool {
+		rule, err := membership.ParseRule(k.Table.Vocabulary, text)
+		return err == nil && rule.Host == "" && rule.Base.Equal(dn)
+	}
+	for _, id := range slices.Collect(backend.Each(k.Tx.Mentioning(dn))) {
+		draft, changed := k.Tx.Edit(id), false
+		for _, a := range k.Tx.Entry(id).Attributes {
+			for _, text := range a.Values {
+				if (a.Type == k.Table.MemberURL || a.Type == k.Table.UbiloginMemberURL) && isAt(text) {
+					changed, _ = draft.Remove(a.Description, text) // a stored URL always normalises
+				}
+			}
+		}
+		if changed {
+			k.Save(draft)
+		}
 	}
 }

@@ -33,9 +33,3 @@ func (o *Output) Evaluate(r *Reply) (values []string, err error) {
 	}
 	return values, err
 }
-
-// Values is Evaluate for a caller to which a failure means the same as no value.
-func (o *Output) Values(r *Reply) []string {
-	values, _ := o.Evaluate(r)
-	return values
-}

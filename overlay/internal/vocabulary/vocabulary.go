@@ -47,8 +47,15 @@ const (
 	Subentry
 )
 
-// AnyGroup is every kind of group.
-const AnyGroup = Group | GroupOfURLs | GroupOfNames | GroupOfUniqueNames
+// Kinds that go together.
+const (
+	AnyGroup   = Group | GroupOfURLs | GroupOfNames | GroupOfUniqueNames
+	AnyPerson  = User | Account | Person
+	AnyMapping = AttributeMapping | ServiceMapping | URLMapping
+	// NodeData is what SSO nodes and agents write as they work. It is never an
+	// account or configuration, whatever else it claims to be.
+	NodeData = FederationEntry | CredentialsEntry | RefreshTokenEntry | OutboundMapping
+)
 
 var kindClasses = [...]string{
 	"ubiloginUnit", "ubiloginUser", "ubiloginAccount", "person",
@@ -88,6 +95,13 @@ type Vocabulary struct {
 	CustomAttribute, BusinessCategory, Description               *schema.AttributeType
 	MandateRole, MandateOrganization                             *schema.AttributeType
 
+	AuthMethodDN, LinkIssuer *schema.AttributeType
+
+	// The locks of other servers. NSAccountLock is nil unless a site's schema has it.
+	PwdLockedTime, PwdLockoutEnd, PwdStartTime, PwdEndTime *schema.AttributeType
+	PwdReset, ShadowExpire, NSAccountLock                  *schema.AttributeType
+
+	typos typos
 	kinds map[string]Kind // by class name
 	terms [len(kindClasses)]*schema.Matcher
 }
@@ -127,7 +141,13 @@ func New(s *schema.Schema) *Vocabulary {
 		CustomAttribute: t("ubidirCustomAttribute"), BusinessCategory: t("businessCategory"), Description: t("description"),
 		MandateRole: t("ubidirMandateRole"), MandateOrganization: t("ubidirMandateOrganization"),
 
-		kinds: map[string]Kind{},
+		AuthMethodDN: t("ubiloginAuthMethodDN"), LinkIssuer: t("ubidirLinkIssuer"),
+
+		PwdLockedTime: t("pwdAccountLockedTime"), PwdLockoutEnd: t("pwdAccountTmpLockoutEnd"),
+		PwdStartTime: t("pwdStartTime"), PwdEndTime: t("pwdEndTime"),
+		PwdReset: t("pwdReset"), ShadowExpire: t("shadowExpire"), NSAccountLock: t("nsAccountLock"),
+
+		typos: findTypos(s), kinds: map[string]Kind{},
 	}
 	for i, name := range kindClasses {
 		v.terms[i] = s.Compile(&schema.Filter{Op: schema.Equal, Attribute: "objectClass", Value: name})
@@ -155,6 +175,19 @@ func (v *Vocabulary) KindOf(e *schema.Entry) (kind Kind) {
 		kind |= k
 	}
 	return kind
+}
+
+// KindOfClass returns what a class makes an entry.
+func (v *Vocabulary) KindOfClass(class *schema.ObjectClass) Kind { return v.kinds[class.Name] }
+
+// IsVendors reports whether a name, in lower case, is one of Ubisecure's.
+func IsVendors(key string) bool { return strings.HasPrefix(key, "ubilogin") }
+
+// IsAccount reports whether e can be the person of a login. Otherwise a service that
+// answered with a group's DN would hand out its memberships.
+func (v *Vocabulary) IsAccount(e *backend.Entry) bool {
+	kind := v.KindOf(&e.Entry)
+	return kind&^AnyPerson == 0 && (kind != 0 || e.Value(v.UID) != "")
 }
 
 // Is reports whether e exists and is of any of the kinds.
@@ -211,6 +244,9 @@ func (v *Vocabulary) IsEnabled(e *backend.Entry) bool {
 		return !strings.EqualFold(value, "TRUE")
 	})
 }
+
+// AddressKeys are the settings that say where a directory is, in order of preference.
+var AddressKeys = [...]string{"directory", "java.naming.provider.url"}
 
 // Setting returns the first value of key among e's "key value" settings.
 func (v *Vocabulary) Setting(e *backend.Entry, key string) (string, bool) {

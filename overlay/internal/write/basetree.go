@@ -28,7 +28,7 @@ func completeBaseTree(v *core.View) error {
 	w := newWriter(v, func(string) {})
 	for _, add := range baseTree(v.Tx.Suffix()) {
 		w.req = &core.WriteRequest{Change: add}
-		if err := w.apply(); err != nil && schema.ResultCode(err) != gldap.ResultEntryAlreadyExists {
+		if err := w.runSteps(); err != nil && schema.ResultCode(err) != gldap.ResultEntryAlreadyExists {
 			return schema.Errorf(schema.ResultCode(err), "cannot create %q: %v; use --no-base-tree and import your own", add.DN, err)
 		}
 	}

@@ -24,7 +24,7 @@ func (c *change) makeDraft() error {
 		return nil
 	case schema.Add:
 		c.draft = c.Tx.NewDraft(c.to)
-		if c.req.Restore {
+		if c.Rights.IsRoot() { // so that the vendor's first load works through ldapmodify too
 			if taken := c.Tx.Lookup(c.to); taken != 0 && isUntouchedBaseEntry(c.View, taken, c.to) {
 				c.id, c.draft = taken, c.Tx.Overwrite(taken)
 			}

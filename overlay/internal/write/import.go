@@ -124,7 +124,12 @@ func (im *importer) take(record *ImportRecord) error {
 	}
 	im.req.Change = record.Change
 	writes := im.Tx.Writes()
-	err := im.apply()
+	err := learning(im.Dir, im.Tx, &record.Change, im.warn, func() error {
+		im.Names = im.Dir.NamesOf(im.Tx.Schema())
+		im.Forget()
+		return im.runSteps()
+	})
+	im.Names = im.Dir.NamesOf(im.Tx.Schema()) // a refused record takes its names back
 	switch {
 	case err == nil:
 		im.applied++

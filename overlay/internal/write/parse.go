@@ -83,12 +83,8 @@ func (w *writer) dropsFromDump(raw schema.RawAttribute) bool {
 	case t == w.MemberOf || t == w.Member && w.addsComputedGroup():
 		w.warn(fmt.Sprintf("%s is computed here, so the values in the input are left out", t.Name))
 		return true
-	case t.Key == "pwdaccountlockedtime":
-		w.warn("pwdAccountLockedTime is stored but locks nobody; set ubiloginEnabled to FALSE instead")
-	case t.Key == "pwdstarttime" || t.Key == "pwdendtime":
-		w.warn(t.Name + " is stored but stops nobody; set ubiloginNotBefore or ubiloginNotOnOrAfter instead")
-	case t.Key == "pwdreset":
-		w.warn("pwdReset is stored but forces no change; set ubiloginPasswordLastSet to 0 instead")
+	case t == w.PwdLockedTime:
+		w.warn("an account with pwdAccountLockedTime stays locked until that attribute is deleted")
 	case t.Key == "pwdattribute":
 		w.warn("a pwdPolicy entry is stored but not enforced; set the policy.* keys of the password method instead")
 	}

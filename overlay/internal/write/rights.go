@@ -1,6 +1,7 @@
 package write
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
@@ -8,52 +9,102 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/references"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
+
+// A change is judged by everything that the entry is and holds, before it and after it.
 
 // checkRightsBefore judges the change by the entry as it is.
 func (c *change) checkRightsBefore() error {
 	switch {
 	case c.Rights.IsRoot() || c.is(schema.Add):
-	case c.is(schema.Modify) && len(c.edits) > 0:
+		return nil
+	case c.is(schema.Modify) && len(c.edits) == 0 && c.old.Target.Entry() < grants.Write:
+		return core.Denied("write this entry")
+	case c.is(schema.Modify):
 		return mayEdit(&c.old.Target, c.edits)
-	case c.old.Target.Entry() < grants.Write:
-		return core.Denied("%s this entry", map[schema.ChangeKind]string{schema.Modify: "write", schema.Delete: "delete", schema.Rename: "move"}[c.req.Kind])
-	case c.req.Subtree && !c.mayWriteSubtree(c.id):
-		return core.Denied("delete all that is below this entry")
+	case c.is(schema.Delete) && !c.Rights.Has(grants.Management) && c.Rights.NamesWho(c.from):
+		return core.Denied("delete an entry that an access rule depends on")
+	case c.is(schema.Rename) && !c.Rights.Has(grants.Management) && c.Is(c.old.Entry, vocabulary.Method) && c.Is(c.Tx.Entry(c.old.Parent), vocabulary.Server):
+		return core.Denied("rename a method, since the children that name it follow")
+	}
+	if err := c.mayTake(&c.old.Target, &c.old.Entry.Entry, "this entry"); err != nil {
+		return err
+	}
+	if c.is(schema.Delete) && !c.req.Subtree || c.is(schema.Rename) && c.Rights.IsPlainManagement() {
+		return nil // so a large site is renamed in constant time
+	}
+	for _, id := range references.Subtree(c.Tx, c.id)[1:] {
+		s := c.Subject(c.Tx.Entry(id))
+		if err := c.mayTake(&s.Target, &s.Entry.Entry, "all that is below this entry"); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// mayTake checks the right to delete or move an entry. A deleted one can be added again
+// with other values, so that takes the right to all of them. A moved one keeps its
+// values, so only those count that grant something by where they stand.
+func (c *change) mayTake(target *access.Target, e *schema.Entry, what string) error {
+	verb := "move"
+	if c.is(schema.Delete) {
+		verb = "delete"
+	}
+	if target.Entry() < grants.Write {
+		return core.Denied("%s %s", verb, what)
+	}
+	for _, a := range e.Attributes {
+		row := c.Row(a.Type)
+		counts := row.IsSecret() || row.Grants == grants.Membership || c.is(schema.Delete) && !a.Type.NoUserModification
+		if counts && target.Attribute(a.Type) < grants.Write {
+			return core.Denied("%s %s, because it may not write all that goes with it", verb, what)
+		}
 	}
 	return nil
 }
 
 // checkRightsAfter judges the change by what the entry becomes, and where.
 func (c *change) checkRightsAfter() error {
-	if c.Rights.IsRoot() || c.is(schema.Delete) || c.is(schema.Modify) && !c.touches(c.ObjectClass) {
+	if c.Rights.IsRoot() || c.is(schema.Delete) {
 		return nil
 	}
-	var parent backend.ID
+	var parent *backend.Entry
 	switch {
 	case c.is(schema.Modify):
-		parent = c.old.Parent
+		parent = c.Tx.Entry(c.old.Parent)
 	case len(c.to) > len(c.Tx.Suffix()):
 		s, err := Existing(c.View, c.to.Parent())
 		if err != nil {
 			return err
 		}
-		parent = s.ID
+		parent = s.Entry
 	}
-	there := c.Rights.At(c.id, parent, c.to, c.outline)
+	var above backend.ID
+	if parent != nil {
+		above = parent.ID
+	}
+	there := c.Rights.At(c.id, above, c.to, c.outline)
 	switch {
-	case c.is(schema.Rename):
-		return c.mayRename(&c.old, c.from, c.to, there, c.edits)
 	case c.is(schema.Add) && !there.MayAdd():
 		return core.Denied("add such an entry there")
 	case c.is(schema.Modify) && there.Exceeds(&c.old.Target):
 		return core.Denied("change classes in a way that widens its rights")
+	case c.is(schema.Rename):
+		if err := c.mayMove(&there); err != nil {
+			return err
+		}
 	}
 	if err := mayEdit(&there, c.edits); err != nil {
 		return err
 	}
-	return c.mayClaim(c.to)
+	if owner := c.passwordOwner(parent); owner != nil {
+		if err := MaySetPassword(c.View, owner); err != nil {
+			return err
+		}
+	}
+	return c.mayClaim()
 }
 
 // mayEdit checks the rights to every attribute that the edits touch.
@@ -66,64 +117,66 @@ func mayEdit(target *access.Target, edits []edit) error {
 	return nil
 }
 
-func (w *writer) mayRename(s *core.Subject, from, to schema.DN, there access.Target, touched []edit) error {
-	if w.Rights.IsRoot() {
-		return nil
+func (c *change) mayMove(there *access.Target) error {
+	if err := cmp.Or(c.mayTake(there, c.outline, "this entry there"), mayEdit(&c.old.Target, c.edits)); err != nil {
+		return err
 	}
-	for _, target := range []*access.Target{&s.Target, &there} {
-		if target.Entry() < grants.Write {
-			return core.Denied("move this entry there")
-		}
-		if err := mayEdit(target, touched); err != nil {
-			return err
-		}
-	}
-	if !w.Rights.MayRename(from) || !w.Rights.MayRename(to) {
+	if !c.Rights.MayRename(c.from) || !c.Rights.MayRename(c.to) {
 		return core.Denied("rename to or from a name that an access rule depends on")
 	}
-	if !w.Rights.Has(grants.Management) && !w.mayWriteSubtree(s.ID) {
-		return core.Denied("move all that is below this entry")
-	}
-	if there.Exceeds(&s.Target) || w.gainsBelow(s.ID, from, to) {
+	if there.Exceeds(&c.old.Target) || c.gainsBelow() {
 		return core.Denied("move an entry to where it has more rights to it")
 	}
-	return w.mayClaim(to)
+	return nil
 }
 
-// gainsBelow reports whether a move would widen the rights to an entry below top.
-// No rule starts inside either name, so the rules of to hold for all of them.
-func (w *writer) gainsBelow(top backend.ID, from, to schema.DN) bool {
-	return w.Rights.RulesDiffer(from, to) && slices.ContainsFunc(references.Subtree(w.Tx, top)[1:], func(id backend.ID) bool {
-		s := w.Subject(w.Tx.Entry(id))
-		there := w.Rights.At(id, s.Parent, to, &s.Entry.Entry)
+// gainsBelow reports whether a move would widen the rights to an entry below the moved one.
+// No rule starts inside either name, so the rules of the new name hold for all of them.
+func (c *change) gainsBelow() bool {
+	return c.Rights.RulesDiffer(c.from, c.to) && slices.ContainsFunc(references.Subtree(c.Tx, c.id)[1:], func(id backend.ID) bool {
+		s := c.Subject(c.Tx.Entry(id))
+		there := c.Rights.At(id, s.Parent, c.to, &s.Entry.Entry)
 		return there.Exceeds(&s.Target)
 	})
 }
 
-func (w *writer) mayWriteSubtree(top backend.ID) bool {
-	return w.Rights.IsRoot() || !slices.ContainsFunc(references.Subtree(w.Tx, top), func(id backend.ID) bool {
-		s := w.Subject(w.Tx.Entry(id))
-		return s.Target.Entry() < grants.Write
-	})
+// passwordOwner returns the existing account that the change may give a password, or nil.
+func (c *change) passwordOwner(parent *backend.Entry) *backend.Entry {
+	isChild := c.KindOf(c.outline)&vocabulary.Method != 0
+	switch {
+	case isChild && (c.touches(c.ConfString) || c.is(schema.Rename) && c.outline.Value(c.ConfString) != ""):
+		return parent
+	case c.touches(c.UserPassword):
+		return c.old.Entry
+	}
+	return nil
 }
 
-// mayClaim refuses a name that memberships or grants are waiting for, unless
-// the account could hand those out anyway.
-func (w *writer) mayClaim(dn schema.DN) error {
-	id := w.Tx.Find(dn)
-	if w.Rights.Has(grants.Management) || id != 0 && w.Tx.Exists(id) {
+// MaySetPassword refuses to let an account take over one that has more rights.
+func MaySetPassword(v *core.View, owner *backend.Entry) error {
+	if v.Rights.IsOutrankedBy(owner) {
+		return core.Denied("set the password of an account that has more rights than its own")
+	}
+	return nil
+}
+
+// mayClaim refuses a name that something is waiting for. A group can list a DN that has
+// no entry yet. Whoever created that entry would join the group, so only Management may.
+func (c *change) mayClaim() error {
+	id := c.Tx.Find(c.to)
+	if c.Rights.Has(grants.Management) || c.Tx.Exists(id) {
 		return nil
 	}
-	if w.Rights.GrantsByName(dn) || id != 0 && w.awaitsRights(id) {
+	if c.Rights.GrantsByName(c.to) || c.Tx.Mentioning(c.to).Estimate() > 0 || id != 0 && c.isAwaited(id) {
 		return core.Denied("take a name that a group, a grant or an access rule already lists")
 	}
 	return nil
 }
 
-func (w *writer) awaitsRights(id backend.ID) bool {
-	return slices.ContainsFunc(w.Tx.LinkTypes(), func(t *schema.AttributeType) bool {
-		return w.Row(t).Grants == grants.Membership && w.Tx.Sources(id, t).Estimate() > 0
-	}) || slices.ContainsFunc(w.Tx.VacantChildren(id), w.awaitsRights)
+func (c *change) isAwaited(id backend.ID) bool {
+	return slices.ContainsFunc(c.Tx.LinkTypes(), func(t *schema.AttributeType) bool {
+		return c.Tx.Sources(id, t).Estimate() > 0 && (c.Row(t).Grants != grants.Nothing || c.Graph().TakesValuesOf(t))
+	}) || slices.ContainsFunc(c.Tx.VacantChildren(id), c.isAwaited)
 }
 
 // Existing returns the entry that a write is aimed at.

@@ -22,6 +22,7 @@ var steps = [...]func(*change) error{
 	(*change).checkRightsAfter,
 	(*change).checkPlace,
 	(*change).checkUsable,
+	(*change).keepOnePassword,
 	(*change).store,
 	(*change).readAfter,
 }
@@ -37,6 +38,7 @@ type change struct {
 	id      backend.ID     // zero until a new entry is stored
 	draft   *backend.Draft // the entry as it will be, unless it is being deleted
 	outline *schema.Entry  // of draft
+	twin    *backend.Draft // another entry that holds the same password
 }
 
 func (w *writer) runSteps() error {
@@ -121,12 +123,15 @@ func (c *change) store() error {
 		if stored, err := c.Schema.ParseDN(c.Tx.DN(c.id)); err == nil {
 			c.to = stored // spelled as the parents are
 		}
-		c.references().Renamed(c.from, c.to)
+		return c.references().Renamed(c.id, c.from, c.to)
 	default:
 		isOrphan := c.orphan != nil && c.is(schema.Add) && c.isOrphan()
 		c.stamp(c.draft, c.is(schema.Add), c.edits)
 		if c.id = c.draft.Save(); isOrphan {
 			c.orphan(c.id)
+		}
+		if c.twin != nil {
+			c.save(c.twin)
 		}
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/login"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/schema"
 )
 
@@ -38,10 +39,37 @@ func (c *change) checkSchema() error {
 	return err
 }
 
-// checkUsable refuses what the schema allows but the directory could not work with.
+// unusable refuses the change. A dump only gets a warning, since it must load as it is.
+func (c *change) unusable(code int, problem, effect string) error {
+	if !c.req.Restore {
+		return schema.Errorf(code, "%s", problem)
+	}
+	c.warn(problem + "; " + effect)
+	return nil
+}
+
+// checkUsable refuses what the schema allows but a login could not safely work with.
+// What was wrong with the entry before does not stop a change to something else.
 func (c *change) checkUsable() error {
-	if err := c.checkLoginRules(c.outline, c.edits); err != nil {
-		return err
+	if c.is(schema.Delete) {
+		return nil
+	}
+	denies := func(code int, problem string) error {
+		return c.unusable(code, problem, "logins that reach "+c.req.DN+" will be denied")
+	}
+	for _, doubt := range validity.Doubts(c.Vocabulary, c.outline) {
+		if c.is(schema.Add) || !slices.Contains(validity.Doubts(c.Vocabulary, &c.old.Entry.Entry), doubt) {
+			if err := denies(doubt.Code, doubt.Problem+"; "+doubt.Fix); err != nil {
+				return err
+			}
+		}
+	}
+	for _, e := range c.edits {
+		if code, problem := c.faultOf(e); code != 0 {
+			if err := denies(code, problem); err != nil {
+				return err
+			}
+		}
 	}
 	if c.touches(c.EntryUUID) {
 		return c.checkUUID(c.outline, c.id)
@@ -49,24 +77,29 @@ func (c *change) checkUsable() error {
 	return nil
 }
 
-// checkLoginRules refuses a new condition, expression, template or XPath that does
-// not parse. A dump only gets a warning, since it must load as it is.
-func (w *writer) checkLoginRules(outline *schema.Entry, edits []edit) error {
-	for _, e := range edits {
-		if e.op == schema.DeleteValues || !login.IsRule(w.Vocabulary, e.Type) {
-			continue
-		}
+// faultOf finds a second reference where one is allowed, and a condition, expression,
+// template or XPath that does not parse.
+func (c *change) faultOf(e edit) (code int, problem string) {
+	switch {
+	case e.op == schema.DeleteValues:
+	case login.IsRule(c.Vocabulary, e.Type):
 		for _, value := range e.Values {
-			switch err := w.Dir.Logins.Validate(w.Vocabulary, w.KindOf(outline), e.Type, value); {
-			case err == nil:
-			case w.req.Restore:
-				w.warn(fmt.Sprintf("%s: %v; logins that reach %s will be denied", e.Type.Name, err, w.req.DN))
-			default:
-				return schema.Errorf(gldap.ResultInvalidAttributeSyntax, "%s: %v", e.Type.Name, err)
+			if err := c.Dir.Logins.Validate(c.Vocabulary, c.KindOf(c.outline), e.Type, value); err != nil {
+				return gldap.ResultInvalidAttributeSyntax, fmt.Sprintf("%s: %v", e.Type.Name, err)
 			}
 		}
+	case backend.IsLink(e.Type) && c.Row(e.Type).Single:
+		count := 0
+		for _, a := range c.outline.Attributes {
+			if a.Type == e.Type {
+				count += len(a.Values)
+			}
+		}
+		if count > 1 {
+			return gldap.ResultConstraintViolation, e.Type.Name + " takes only one value; replace the one that is there"
+		}
 	}
-	return nil
+	return 0, ""
 }
 
 // checkUUID keeps a restored entryUUID unique.

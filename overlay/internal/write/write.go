@@ -30,22 +30,24 @@ func Write(ctx context.Context, d *core.Directory, who core.Identity, req *core.
 		return result, err
 	}
 	update := d.Store.Update
-	if req.Subtree {
+	if req.Subtree || renamesMethod(d, &req.Change) {
 		update = d.Store.Bulk
 	}
 	var warnings []string
 	err = update(ctx, func(tx *backend.Tx) error {
-		v, err := d.ViewAs(tx, who)
-		if err != nil {
-			return err
-		}
 		warnings = nil
-		w := newWriter(v, func(message string) { warnings = append(warnings, message) })
-		w.req = req
-		if err = w.apply(); err == nil {
+		warn := func(message string) { warnings = append(warnings, message) }
+		return learning(d, tx, &req.Change, warn, func() error {
+			v, err := d.ViewAs(tx, who)
+			if err != nil {
+				return err
+			}
+			w := newWriter(v, warn)
+			w.req = req
+			err = w.runSteps()
 			result = w.result
-		}
-		return err
+			return err
+		})
 	})
 	if err != nil {
 		result = core.WriteResult{}
@@ -59,6 +61,15 @@ func Write(ctx context.Context, d *core.Directory, who core.Identity, req *core.
 	}
 	result.Warning = strings.Join(warnings, "\n")
 	return result, nil
+}
+
+// renamesMethod reports whether a change may rename a child of every user.
+func renamesMethod(d *core.Directory, c *schema.Change) bool {
+	if c.Kind != schema.Rename {
+		return false
+	}
+	dn, err := d.Names().Schema.ParseDN(c.DN)
+	return err == nil && len(dn) > 1 && dn[1].Norm == d.Names().Named("Server")
 }
 
 // A writer applies changes in one transaction. It checks all of a change before
@@ -83,24 +94,25 @@ func newWriter(v *core.View, warn func(message string)) *writer {
 	return w
 }
 
-func (w *writer) apply() error {
-	unknown := w.Schema.Unknown(&w.req.Change)
-	if w.Dir.StrictSchema || len(unknown.Attributes)+len(unknown.Classes) == 0 {
-		return w.runSteps()
+// learning teaches the schema the unknown ubilogin names in a change, and then calls
+// apply. That makes all learned types anew, so rights must be worked out only afterwards.
+func learning(d *core.Directory, tx *backend.Tx, c *schema.Change, warn func(string), apply func() error) error {
+	known := tx.Schema()
+	unknown := known.Unknown(c)
+	names := slices.Concat(unknown.Attributes, unknown.Classes)
+	if d.StrictSchema || len(names) == 0 {
+		return apply()
 	}
-	if len(unknown.Attributes)+len(unknown.Classes) > maxLearnedNames {
+	if len(names) > maxLearnedNames {
 		return schema.Errorf(gldap.ResultAdminLimitExceeded, "the change has more than %d names that are not in the schema; load their schema with --schema", maxLearnedNames)
 	}
-	known := w.Names
-	undo := w.Tx.Learn(unknown)
-	w.Names = w.Dir.NamesOf(w.Tx.Schema())
-	if err := w.runSteps(); err != nil {
+	undo := tx.Learn(unknown)
+	if err := apply(); err != nil {
 		undo()
-		w.Names = known
 		return err
 	}
-	for _, name := range slices.Concat(unknown.Attributes, unknown.Classes) {
-		w.warn(fmt.Sprintf("%s is not in the schema, and is stored as given; the nearest known name is %s", name, known.Schema.Nearest(name)))
+	for _, name := range names {
+		warn(fmt.Sprintf("%s is not in the schema, and is stored as given; the nearest known name is %s", name, known.Nearest(name)))
 	}
 	return nil
 }
@@ -127,7 +139,9 @@ func (w *writer) save(draft *backend.Draft) {
 }
 
 func (w *writer) references() references.Keeper {
-	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save}
+	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save, MakesMembers: func(t *schema.AttributeType) bool {
+		return w.Graph().TakesValuesOf(t)
+	}}
 }
 
 // Apply makes one change in the view's transaction, with the view's rights. It is
@@ -138,7 +152,7 @@ func Apply(v *core.View, author backend.ID, change schema.Change) error {
 	if w.req.Change = change; author != 0 {
 		w.author = v.Tx.DN(author)
 	}
-	return w.apply()
+	return w.runSteps()
 }
 
 // Save stores a draft that the caller has checked, as modified by the view's account.

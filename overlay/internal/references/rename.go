@@ -1,0 +1,95 @@
+package references
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
+	"github.com/ubidir/ubidir/schema"
+)
+
+// Renamed carries along what names a renamed entry, or one below it, as text: URLs,
+// the base of a directory, and the name of a method.
+func (k Keeper) Renamed(id backend.ID, from, to schema.DN) error {
+	tx, v := k.Tx, k.Table
+	for _, draft := range tx.MoveURLs(from, to) {
+		k.Save(draft)
+	}
+	server := v.System(tx, "cn=Server")
+	holders := backend.Union(v.All(tx, vocabulary.DirectoryService), backend.Intersection(tx.Children(server), v.All(tx, vocabulary.Method)))
+	isMethod := tx.Parent(id) == server && v.Is(tx.Entry(id), vocabulary.Method) && from.Parent().Equal(to.Parent()) && from[0].Norm != to[0].Norm
+	for _, holder := range slices.Collect(backend.Each(holders)) {
+		e := tx.Entry(holder)
+		settings := slices.Clone(e.Values(v.ConfString))
+		for i, setting := range settings {
+			settings[i] = k.moveBase(setting, from, to)
+		}
+		if isMethod && v.Is(e, vocabulary.DirectoryService) {
+			settings = k.renamePasswordMethod(settings, from[0], to[0])
+		}
+		if !slices.Equal(settings, e.Values(v.ConfString)) {
+			draft := tx.Edit(holder)
+			draft.Set(v.ConfString, settings...)
+			k.Save(draft)
+		}
+	}
+	if isMethod {
+		return k.renameMethodChildren(from[0], to[0])
+	}
+	return nil
+}
+
+func (k Keeper) moveBase(setting string, from, to schema.DN) string {
+	key, value, _ := strings.Cut(setting, " ")
+	if !slices.Contains(vocabulary.AddressKeys[:], key) {
+		return setting
+	}
+	url, err := schema.ParseURL(strings.TrimSpace(value))
+	if err != nil || url.Host != "" {
+		return setting
+	}
+	base, err := k.Table.Schema.ParseDN(url.DN)
+	if err != nil || !base.Within(from) {
+		return setting
+	}
+	url.DN = slices.Concat(base[:len(base)-len(from)], to).String()
+	return key + " " + url.String()
+}
+
+func (k Keeper) renamePasswordMethod(settings []string, from, to schema.RDN) []string {
+	const key = "password-name "
+	i := slices.IndexFunc(settings, func(setting string) bool { return strings.HasPrefix(setting, key) })
+	switch {
+	case i < 0 && k.Table.Named(accounts.DefaultMethod) == from.Norm:
+		return append(settings, key+to.AVAs[0].Value)
+	case i >= 0 && k.Table.Named(strings.TrimSpace(settings[i][len(key):])) == from.Norm:
+		settings[i] = key + to.AVAs[0].Value
+	}
+	return settings
+}
+
+// renameMethodChildren renames the children that allow a method on applications, groups
+// and users. Left behind, they would allow whichever method took the name next.
+func (k Keeper) renameMethodChildren(from, to schema.RDN) error {
+	tx, v := k.Tx, k.Table
+	named := tx.Indexed(v.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: v.CN.Name, Value: from.AVAs[0].Value}))
+	for _, id := range slices.Collect(backend.Each(backend.Intersection(named, v.All(tx, vocabulary.Method)))) {
+		child := tx.Entry(id)
+		if tx.RDN(child).Norm != from.Norm || v.Is(tx.Entry(child.Parent), vocabulary.Server) || tx.Exists(tx.Child(child.Parent, to.Norm)) {
+			continue
+		}
+		dn, err := v.Schema.ParseDN(to.Text + "," + tx.DN(child.Parent))
+		if err == nil {
+			err = tx.Move(id, dn)
+		}
+		if err != nil {
+			return err
+		}
+		draft := tx.Edit(id)
+		draft.Set(v.CN, to.AVAs[0].Value)
+		k.Save(draft)
+	}
+	return nil
+}
