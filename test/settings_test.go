@@ -122,3 +122,18 @@ func TestBadRootDNIsWrongUsage(t *testing.T) {
 	t.Parallel()
 	h.NewStore(t).Run("serve", "--listen", "127.0.0.1:0", "--root-dn", "admin").Want(2, "--root-dn: ", "not a DN")
 }
+
+func TestRootPasswordOfAnUnknownSchemeIsWrongUsage(t *testing.T) {
+	t.Parallel()
+	const hash = "{MD5}c2VjcmV0LW9mLXJvb3Q="
+	file := h.File(t, "root-password", hash+"\n")
+	rules := h.File(t, "c.yaml", "access:\n- allow: none\n") // which must not get the blame
+	for source, c := range map[string]h.Command{
+		"UBIDIR_ROOT_PASSWORD": {Env: []string{"UBIDIR_ROOT_PASSWORD=" + hash}},
+		file:                   {Args: []string{"--root-password-file", file, "--config", rules}},
+	} {
+		c.Args = append([]string{"serve", "--listen", "127.0.0.1:0", "--data", h.NewStore(t).Dir}, c.Args...)
+		r := c.Run(t).Want(2, "ubidir: "+source+": ", "ARGON2")
+		wantNoText(t, r.Stdout+r.Stderr, "c2VjcmV0")
+	}
+}
