@@ -1,6 +1,6 @@
 // Package backend stores the directory: names as a tree of ids, entries as
 // records, DN values as links between ids, and indexes over the rest. It knows
-// no LDAP rules. docs/architecture.md explains the model.
+// no LDAP rules. docs/reference/architecture.md explains the model.
 package backend
 
 import (

@@ -158,7 +158,7 @@ func (c *catalog) rename(guess, name string) error {
 		return d.Has(guessedExtension) && containsFold(d.Names, guess)
 	})
 	if at < 0 {
-		return fmt.Errorf("%q is not a guessed name; docs/schema.md marks those with †", guess)
+		return fmt.Errorf("%q is not a guessed name; docs/reference/schema.md marks those with †", guess)
 	}
 	if !syntax.IsName(name) {
 		return fmt.Errorf("%q is not a name: use a letter, then letters, digits and hyphens", name)

@@ -141,5 +141,5 @@ func TestOnlyRootTakesBackups(t *testing.T) {
 
 func TestOperationsManual(t *testing.T) {
 	t.Parallel()
-	h.FollowManual(t, "operations.md")
+	h.FollowManual(t, "how-to/operations.md")
 }

@@ -133,5 +133,5 @@ func TestExpressionLimitsAreSettings(t *testing.T) {
 
 func TestLoginsManual(t *testing.T) {
 	t.Parallel()
-	h.FollowManual(t, "logins.md")
+	h.FollowManual(t, "reference/logins.md")
 }

@@ -228,7 +228,7 @@ func TestPolicyReadsAnExternalAccount(t *testing.T) {
 }
 
 func TestPolicyExamplesInTheManual(t *testing.T) {
-	for name, page := range map[string]string{"readme": "../README.md", "policies": "policies.md", "check": "check.md"} {
+	for name, page := range map[string]string{"readme": "../README.md", "policies": "reference/policies.md", "check": "reference/check.md"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			h.FollowManual(t, page)

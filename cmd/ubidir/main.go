@@ -1,5 +1,5 @@
 // Ubidir is an LDAP server for the Ubilogin schema, and the tools that go with
-// it. docs/commands.md describes its use.
+// it. docs/reference/commands.md describes its use.
 package main
 
 import (

@@ -11,13 +11,13 @@ import (
 )
 
 func TestEveryFlagIsDocumented(t *testing.T) {
-	manual, err := files.ReadText("../../docs/commands.md")
+	manual, err := files.ReadText("../../docs/reference/commands.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, key := range cli.SettingKeys(newRootCommand()) {
 		if !strings.Contains(manual, "`--"+key+"`") && !strings.Contains(manual, "`--"+key+" ") {
-			t.Errorf("docs/commands.md does not describe --%s", key)
+			t.Errorf("docs/reference/commands.md does not describe --%s", key)
 		}
 	}
 }

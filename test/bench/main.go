@@ -1,6 +1,6 @@
 // Bench loads the same data into ubidir and into Debian's slapd, drives both with
 // the same client on loopback, checks every reply, and prints Markdown tables.
-// docs/performance.md has the method.
+// docs/reference/performance.md has the method.
 package main
 
 import (

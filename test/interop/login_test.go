@@ -11,5 +11,5 @@ import (
 // The page uses ldap-utils and Java as well as ubidir.
 func TestFederationManual(t *testing.T) {
 	t.Parallel()
-	h.FollowManual(t, "federation.md")
+	h.FollowManual(t, "how-to/federation.md")
 }

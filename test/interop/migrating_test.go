@@ -200,7 +200,7 @@ func serveBlock(t *testing.T, dir, block string, env []string) string {
 }
 
 func TestMigratingPage(t *testing.T) {
-	page, err := os.ReadFile("../../docs/migrating.md")
+	page, err := os.ReadFile("../../docs/how-to/migrate.md")
 	h.Must(t, err)
 	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(page), -1)
 	schema, dir := vendorSchema(t), t.TempDir()

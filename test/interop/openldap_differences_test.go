@@ -10,7 +10,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 )
 
-// Each name in this file is a row of docs/differences.md, and the script must
+// Each name in this file is a row of docs/reference/differences.md, and the script must
 // hold a request that shows it.
 
 // A spelling is a difference in form. level takes it out of a reply, and the

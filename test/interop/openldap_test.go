@@ -196,7 +196,7 @@ func TestOpenLDAPScript(t *testing.T) {
 		w.excuse = ""
 	}
 
-	page, err := os.ReadFile("../../docs/differences.md")
+	page, err := os.ReadFile("../../docs/reference/differences.md")
 	h.Must(t, err)
 	names := slices.Collect(maps.Values(valueDifferences()))
 	for _, s := range spellings() {
@@ -210,7 +210,7 @@ func TestOpenLDAPScript(t *testing.T) {
 			t.Errorf("no scripted request shows the difference %q", name)
 		}
 		if !strings.Contains(string(page), "\n| "+name+" |") {
-			t.Errorf("docs/differences.md has no row for %q", name)
+			t.Errorf("docs/reference/differences.md has no row for %q", name)
 		}
 	}
 }

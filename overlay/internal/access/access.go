@@ -1,4 +1,4 @@
-// Package access decides what an account may read and write. docs/access.md has
+// Package access decides what an account may read and write. docs/reference/access.md has
 // the table.
 package access
 

@@ -137,7 +137,7 @@ func TestAgreesWithJavaEL(t *testing.T) {
 		sources = append(sources, "${"+generate(r, "any", 3)+"}", "${"+generate(r, "method", 3)+"}")
 	}
 	shared := len(sources)
-	// The differences that docs/expressions.md lists must still be differences.
+	// The differences that docs/reference/expressions.md lists must still be differences.
 	sources = append(sources,
 		"${9223372036854775808}", "${'abc'.substring(4294967297)}", "${'a1'.contains(1)}", "${1; 2}", "#{1}",
 		"${'😀'.replace('', '-')}", "${'a\r'.matches('a.')}", "${'a\n'.replaceAll('a$', '')}", "${'Å'.matches('(?i)å')}",

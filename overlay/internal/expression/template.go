@@ -1,5 +1,5 @@
 // Package expression evaluates text with ${...} in it: Java EL 3 without
-// lambdas and assignment, over the variables of a login. docs/expressions.md
+// lambdas and assignment, over the variables of a login. docs/reference/expressions.md
 // is the reference.
 package expression
 

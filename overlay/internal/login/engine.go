@@ -1,5 +1,5 @@
 // Package login answers an SSO node's question: who is this person here, may they
-// enter this application, and what may it be told? docs/logins.md has the steps.
+// enter this application, and what may it be told? docs/reference/logins.md has the steps.
 //
 // A decision is made in one snapshot, yet none is held while another server is
 // asked. When the steps need an answer that they do not have, they stop; the call

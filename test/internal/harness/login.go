@@ -10,7 +10,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 )
 
-// The extended operations of docs/logins.md.
+// The extended operations of docs/reference/logins.md.
 const (
 	LoginOID  = "2.25.273281945138149336851514993693327407673.3.1"
 	LinkOID   = "2.25.273281945138149336851514993693327407673.3.2"

@@ -20,7 +20,7 @@ import (
 	"github.com/ubidir/ubidir/schema"
 )
 
-// A loginRequest is the request of docs/logins.md.
+// A loginRequest is the request of docs/reference/logins.md.
 type loginRequest struct {
 	Method      string              `json:"method"`
 	Application string              `json:"application,omitempty"`

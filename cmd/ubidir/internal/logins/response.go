@@ -7,7 +7,7 @@ import (
 	"github.com/ubidir/ubidir/cmd/ubidir/internal/terminal"
 )
 
-// A Response is the answer to a login, link or unlink; see docs/logins.md.
+// A Response is the answer to a login, link or unlink; see docs/reference/logins.md.
 type Response struct {
 	Outcome, Reason, Message, User, Template, Link string
 	Groups, Trace                                  []string
