@@ -21,6 +21,7 @@ import (
 
 type options struct {
 	binary, only, keep string
+	against            string
 	users, large       int
 	rounds             int
 	round, warmUp      time.Duration
@@ -30,6 +31,7 @@ type options struct {
 func main() {
 	var o options
 	flag.StringVar(&o.binary, "binary", "bin/ubidir", "the ubidir to measure")
+	flag.StringVar(&o.against, "against", "", "another ubidir, such as the last release, to measure in turns with it instead of slapd")
 	flag.StringVar(&o.only, "only", "", "workloads to run, separated by commas (default all)")
 	flag.StringVar(&o.keep, "keep", "", "keep ubidir's data in this folder, and use it again; for tuning, and implies -alone")
 	flag.IntVar(&o.users, "users", 100_000, "users in the comparison")
@@ -73,6 +75,11 @@ func run(o options) (err error) {
 		return errors.Join(err, s.ours.stop())
 	}
 	small := newSite(o, dataset{o.users}, filepath.Join(dir, "small"))
+	if o.against != "" {
+		o.binary, o.keep = o.against, ""
+		other := newSite(o, small.data, filepath.Join(dir, "other"))
+		return errors.Join(small.measureAgainst(other), small.stop(), other.stop())
+	}
 	if err := errors.Join(small.measureBesidePeer(), small.stop()); err != nil {
 		return err
 	}
@@ -163,6 +170,26 @@ func (s *site) measureBeside(small *site) error {
 			return err
 		}
 		s.rows = append(s.rows, row{workload: w, ours: samples[0], peer: samples[1]})
+	}
+	return nil
+}
+
+// measureAgainst compares two builds of ubidir, and prints the table.
+func (s *site) measureAgainst(other *site) error {
+	if err := errors.Join(s.startOurs(), other.startOurs()); err != nil {
+		return err
+	}
+	printHead("Workload", "This build /s", "p99", "CPU/op", "The other /s", "p99", "CPU/op", "Ratio")
+	for _, w := range s.workloads() {
+		samples, err := compare(w, s.data, s.options, s.ours.as(rootDN), other.ours.as(rootDN))
+		if err != nil {
+			return err
+		}
+		title, _, _ := strings.Cut(w.title, ", against")
+		printRow(slices.Concat([]string{title}, samples[0].cells(), samples[1].cells(), []string{percent(samples[0].rate, samples[1].rate)})...)
+	}
+	if s.load > 0 {
+		printRow("Import and start", duration(s.load), "", "", duration(other.load), "", "", percent(other.load.Seconds(), s.load.Seconds()))
 	}
 	return nil
 }
