@@ -1,7 +1,9 @@
 package backend
 
 import (
+	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/ubidir/ubidir/backend/internal/kv"
 	"github.com/ubidir/ubidir/schema"
@@ -55,4 +57,39 @@ func (ms *Memos[K, T]) Of(key K) *Memo[T] {
 		ms.byKey[key] = m
 	}
 	return m
+}
+
+// An EntryMemo keeps what a function makes of single entries. It compares the record
+// itself, so unlike a Memo it costs the same however many writes there have been since,
+// which suits many entries that are each read seldom. The zero value is ready for use.
+type EntryMemo[T any] struct {
+	slots [1 << 14]atomic.Pointer[entryResult[T]]
+}
+
+type entryResult[T any] struct {
+	id     ID
+	body   string
+	schema *schema.Schema
+	value  T
+}
+
+// maxKeptRecord bounds the memory of an EntryMemo.
+const maxKeptRecord = 1 << 10
+
+// Get returns what compute makes of an entry, or false if there is none. compute may
+// use only the entry's id and attributes, and must keep none of its strings.
+func (m *EntryMemo[T]) Get(tx *Tx, id ID, compute func(*Entry) T) (value T, exists bool) {
+	n := tx.node(id)
+	if n.body == "" {
+		return value, false
+	}
+	tx.ancestors[id%ID(len(tx.ancestors))] = ancestor{id, n.parent, n.rdn} // its parent or name is usually asked for next
+	slot := &m.slots[id%ID(len(m.slots))]
+	if r := slot.Load(); r != nil && r.id == id && r.schema == tx.Schema() && r.body == n.body {
+		return r.value, true
+	}
+	if value = compute(tx.Entry(id)); len(n.body) <= maxKeptRecord {
+		slot.Store(&entryResult[T]{id, strings.Clone(n.body), tx.Schema(), value})
+	}
+	return value, true
 }

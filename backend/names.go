@@ -110,7 +110,10 @@ type dnCache struct {
 }
 
 // DN returns the node's name, spelled as stored.
-func (tx *Tx) DN(id ID) string { return tx.dnOf(tx.node(id)) }
+func (tx *Tx) DN(id ID) string {
+	a := tx.ancestor(id)
+	return tx.dnOf(node{parent: a.parent, rdn: a.rdn})
+}
 
 func (tx *Tx) dnOf(n node) string {
 	if n.parent <= rootID {

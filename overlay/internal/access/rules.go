@@ -122,16 +122,10 @@ type state struct {
 
 func (p *Policy) load(j *validity.Judge, v *grants.Table) *state {
 	tx := j.Tx
-	termsOf := func(id backend.ID) (terms validity.Terms) {
-		if e := tx.Entry(id); e != nil {
-			terms = j.Of(e)
-		}
-		return terms
-	}
 	s := &state{roles: map[backend.ID]grants.Role{}, sessionStores: slices.Collect(backend.Each(v.All(tx, vocabulary.SessionStore)))}
 	for i, name := range grants.RoleGroups {
 		group := v.System(tx, name)
-		s.roleTerms[i] = termsOf(group)
+		s.roleTerms[i], _ = j.OfID(group)
 		for member := range backend.Each(tx.Targets(group, v.Member)) {
 			if member != group { // a group lists itself when it is empty, which grants nothing
 				s.roles[member] |= 1 << i
@@ -144,7 +138,7 @@ func (p *Policy) load(j *validity.Judge, v *grants.Table) *state {
 			parsed = rule{level: grants.None} // the schema has lost a name since the start: deny everything
 		}
 		parsed.account, parsed.subtreeID = tx.Lookup(who), tx.Find(parsed.subtree)
-		parsed.terms = termsOf(parsed.account)
+		parsed.terms, _ = j.OfID(parsed.account)
 		s.rules = append(s.rules, parsed)
 	}
 	return s

@@ -47,7 +47,7 @@ func (c *checker) flags(e *backend.Entry) {
 	case c.Is(e, vocabulary.Method) && c.forbidsMappedLogins(e):
 		c.fault(login.Note, "state", e.ID, "it is "+status.Words()+", so its user cannot log in by this method, even through a link", fix)
 	case c.Is(e, vocabulary.Method|vocabulary.Application|vocabulary.AnyMapping|vocabulary.PolicyItem) && status == validity.Disabled:
-	case c.Judge().Kept(e.Parent).InSessions || c.Is(e, vocabulary.NodeData&^vocabulary.FederationEntry):
+	case c.Judge().Below(e.Parent).InSessions || c.Is(e, vocabulary.NodeData&^vocabulary.FederationEntry):
 	default:
 		c.fault(login.Note, "state", e.ID, "it is "+status.Words()+", so no login uses it or anything below it", fix)
 	}
@@ -63,7 +63,7 @@ func (c *checker) forbidsMappedLogins(child *backend.Entry) bool {
 // an account. Whoever may write those could have made it.
 func (c *checker) nodeData(e *backend.Entry) {
 	kind := c.KindOf(&e.Entry)
-	if kind&vocabulary.NodeData == 0 && !c.Judge().Kept(e.Parent).InSessions {
+	if kind&vocabulary.NodeData == 0 && !c.Judge().Below(e.Parent).InSessions {
 		return
 	}
 	switch {

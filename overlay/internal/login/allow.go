@@ -29,7 +29,7 @@ func (r *run) inForce(what string, e *backend.Entry, terms validity.Terms, reaso
 }
 
 func (r *run) allowMethod() error {
-	if err := r.inForce("method", r.method, r.Judge.Kept(r.method.ID), methodNotAllowed); err != nil {
+	if err := r.inForce("method", r.method, r.methodTerms, methodNotAllowed); err != nil {
 		return err
 	}
 	r.note("method: %s is enabled", r.method)
@@ -72,7 +72,9 @@ func (r *run) allowApplication() error {
 	if site := r.siteMethods(app); !site.allows(r.method.ID) {
 		return deny(methodNotAllowed, "the site %s does not list the method %s in %s", r.tx.DN(site.id), r.methodRDN.AVAs[0].Value, r.v.AuthMethodDN.Name)
 	}
-	r.note("method: the application %s is enabled, and allows %s", app, r.methodRDN.AVAs[0].Value)
+	if r.req.Explain {
+		r.note("method: the application %s is enabled, and allows %s", app, r.methodRDN.AVAs[0].Value)
+	}
 	return nil
 }
 

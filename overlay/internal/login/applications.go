@@ -58,7 +58,7 @@ func (r *run) admitting(only backend.ID) (applications []backend.ID) {
 func (r *run) enters(application backend.ID) bool {
 	try := *r
 	try.application = r.tx.Entry(application)
-	return try.allowApplication() == nil && try.admit() == nil && try.response.Outcome == granted
+	return r.isConfiguration(try.application) && try.allowApplication() == nil && try.admit() == nil && try.response.Outcome == granted
 }
 
 // Entrants returns at least the entries for which Applications has this one, or nil

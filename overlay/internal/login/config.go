@@ -14,12 +14,15 @@ import (
 // config keeps the configuration that every login reads again, each piece until
 // a write touches something that it was read from.
 type config struct {
-	groups      backend.Memo[*loginGroups]
-	references  backend.Memos[reference, []backend.ID]
-	followed    backend.Memos[reference, answer[part]]
-	families    backend.Memos[family, answer[[]part]]
-	sites       backend.Memos[backend.ID, site]
-	directories backend.Memos[backend.ID, answer[*directory]]
+	groups       backend.Memo[*loginGroups]
+	methods      backend.Memos[string, namedMethod]
+	applications backend.Memos[string, *backend.Entry]
+	references   backend.Memos[reference, []backend.ID]
+	followed     backend.Memos[reference, answer[part]]
+	families     backend.Memos[family, answer[[]part]]
+	sites        backend.Memos[backend.ID, site]
+	tables       backend.Memos[backend.ID, answer[part]]
+	directories  backend.Memos[backend.ID, answer[*directory]]
 }
 
 // A part is an entry of the configuration, with the terms under which it is in force.
@@ -41,10 +44,23 @@ type family struct {
 // remember is Memo.Get for a step that can deny. read may use only the run's store.
 func remember[T any](r *run, memo *backend.Memo[answer[T]], read func(*run) (T, error)) (T, error) {
 	a := memo.Get(r.tx, func(tx *backend.Tx) (a answer[T]) {
-		a.value, a.err = read(r.newRun(Snapshot{Tx: tx, Vocabulary: r.v, Judge: r.Judge.In(tx)}, nil, nil))
+		a.value, a.err = read(r.in(tx))
 		return a
 	})
 	return a.value, a.err
+}
+
+// byName remembers what a name in a request stands for, unless it is too long to keep.
+func byName[T any](r *run, memos *backend.Memos[string, T], name string, read func(*run, string) T) T {
+	if len(name) > 1<<10 {
+		return read(r, name)
+	}
+	return memos.Of(name).Get(r.tx, func(tx *backend.Tx) T { return read(r.in(tx), name) })
+}
+
+// in returns a run that can read configuration in the transaction of a memo.
+func (r *run) in(tx *backend.Tx) *run {
+	return r.newRun(Snapshot{Tx: tx, Vocabulary: r.v, Judge: r.Judge.In(tx)}, nil, nil)
 }
 
 // targets returns the nodes that a DN attribute of e names, in order. The slice is shared.

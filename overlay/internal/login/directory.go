@@ -166,7 +166,7 @@ func (r *run) borrowCredentials(own external.Server, base string) (external.Serv
 
 // isConfiguration leaves out what an SSO node or an agent could have written.
 func (r *run) isConfiguration(e *backend.Entry) bool {
-	return e != nil && !r.v.Is(e, vocabulary.NodeData) && !r.Judge.Kept(e.Parent).InSessions
+	return e != nil && !r.v.Is(e, vocabulary.NodeData) && !r.Judge.Below(e.Parent).InSessions
 }
 
 // mayLend goes by no clock, because what it decides is remembered.

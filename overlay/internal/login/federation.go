@@ -86,20 +86,28 @@ func (r *run) keyOf(m mapper, subject expression.NameID) (expression.NameID, exp
 func (r *run) providersOf(service *backend.Entry) map[string]bool {
 	providers := map[string]bool{}
 	for entry := range backend.Each(r.tx.Sources(service.ID, r.v.ServiceDN)) {
-		for method := range backend.Each(r.tx.Sources(r.tx.Parent(entry), r.v.MappingTableDN)) {
-			providers[providerOf(r.tx, r.v, r.tx.Entry(method))] = true
+		for id := range backend.Each(r.tx.Sources(r.tx.Parent(entry), r.v.MappingTableDN)) {
+			method := r.tx.Entry(id)
+			providers[providerOf(r.v, method, r.tx.RDN(method))] = true
 		}
 	}
 	return providers
 }
 
 func (r *run) federationTable(service *backend.Entry) (backend.ID, error) {
-	tables := backend.Intersection(r.tx.Children(service.ID), r.v.All(r.tx, vocabulary.FederationTable))
-	table := tables.Seek(1)
-	if table == 0 || tables.Seek(table+1) != 0 {
-		return 0, r.misconfigured(service.ID, "give it exactly one "+r.v.ClassName(vocabulary.FederationTable)+" as a child", "it has no federation table, or several")
+	table, err := remember(r, r.config.tables.Of(service.ID), func(r *run) (part, error) {
+		tables := backend.Intersection(r.tx.Children(service.ID), r.v.All(r.tx, vocabulary.FederationTable))
+		id := tables.Seek(1)
+		if id == 0 || tables.Seek(id+1) != 0 {
+			return part{}, r.misconfigured(service.ID, "give it exactly one "+r.v.ClassName(vocabulary.FederationTable)+" as a child", "it has no federation table, or several")
+		}
+		e := r.tx.Kept(id)
+		return part{e, r.Judge.Of(e)}, nil
+	})
+	if err != nil {
+		return 0, err
 	}
-	return table, r.require(r.Judge.Kept(table))
+	return table.ID, r.require(table.terms)
 }
 
 // linkedUsers returns the DNs that a link names.
@@ -123,6 +131,13 @@ func (r *run) mapByLink(m mapper) (found []*account, err error) {
 		r.note("federation: the link is %s", link)
 		if err := r.inForce("link", link, r.Judge.Own(link), ""); err != nil {
 			return nil, err
+		}
+		// A link usually names one local account, which is then found with no DN to parse.
+		if ids := r.tx.Targets(link.ID, r.v.UserDN); !m.directory.isExternal() && ids.Estimate() == 1 {
+			if local := r.localAccounts(m.directory, r.tx.Entry(ids.Seek(1))); local != nil {
+				found = append(found, local...)
+				continue
+			}
 		}
 		users := r.linkedUsers(link)
 		if len(users) == 0 {

@@ -41,7 +41,8 @@ func readLoginGroups(j *validity.Judge) *loginGroups {
 		g.everyone = id
 	}
 	for id := range backend.Each(backend.Intersection(tx.Children(g.server), v.All(tx, vocabulary.Method))) {
-		g.providers[strings.Clone(providerOf(tx, v, tx.Entry(id)))] = true
+		method := tx.Entry(id)
+		g.providers[strings.Clone(providerOf(v, method, tx.RDN(method)))] = true
 	}
 	for id := range backend.Each(v.All(tx, vocabulary.AnyGroup)) {
 		for child := range backend.Each(tx.Children(id)) {

@@ -4,7 +4,7 @@ import "github.com/ubidir/ubidir/backend"
 
 // localAccounts returns e as an account, or nothing if it is not one of d's.
 func (r *run) localAccounts(d *directory, e *backend.Entry) []*account {
-	if e == nil || !r.v.IsAccount(e) || r.Judge.Kept(e.Parent).InSessions {
+	if e == nil || !r.v.IsAccount(e) || r.Judge.Below(e.Parent).InSessions {
 		return nil
 	}
 	if d.service != 0 && !r.tx.Within(e.ID, d.baseID) {

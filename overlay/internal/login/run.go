@@ -13,6 +13,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/policy"
+	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -27,6 +28,7 @@ type run struct {
 	calls *calls
 
 	method       *backend.Entry
+	methodTerms  validity.Terms
 	methodRDN    schema.RDN
 	application  *backend.Entry
 	provider     string            // the method's own name qualifier
@@ -152,7 +154,7 @@ func (r *run) entry(name string) *backend.Entry {
 	if err != nil {
 		return nil
 	}
-	return r.tx.Entry(r.tx.Find(dn))
+	return r.tx.Kept(r.tx.Find(dn))
 }
 
 // isMethod does not go by a class that was added to a link or a token.
@@ -163,7 +165,7 @@ func (r *run) isMethod(e *backend.Entry) bool {
 // qualifySubject gives the subject the provider's name qualifier if it has none. One
 // that belongs to another method is marked, so that no provider speaks for another's people.
 func (r *run) qualifySubject() {
-	r.subject, r.provider = r.req.Subject, providerOf(r.tx, r.v, r.method)
+	r.subject = r.req.Subject
 	switch given := r.subject.NameQualifier; {
 	case given == "" || given == r.provider:
 		r.subject.NameQualifier = r.provider
@@ -174,29 +176,46 @@ func (r *run) qualifySubject() {
 	}
 }
 
-func providerOf(tx *backend.Tx, v *vocabulary.Vocabulary, method *backend.Entry) string {
-	if id := strings.TrimSpace(method.Value(v.EntityID)); id != "" {
-		return id
-	}
-	return tx.RDN(method).AVAs[0].Value
+func providerOf(v *vocabulary.Vocabulary, method *backend.Entry, name schema.RDN) string {
+	return cmp.Or(strings.TrimSpace(method.Value(v.EntityID)), name.AVAs[0].Value)
 }
 
 // resolve finds the method and the application.
 func (r *run) resolve() error {
-	server := r.loginGroups().server
-	if r.method = r.tx.Entry(r.tx.Child(server, r.v.Named(r.req.Method))); r.method == nil {
-		r.method = r.entry(r.req.Method)
-	}
-	// The same class marks a method as allowed under an application or a user.
-	if !r.isMethod(r.method) || r.method.Parent != server && !r.v.Is(r.tx.Entry(r.method.Parent), vocabulary.Server) {
+	m := byName(r, &r.config.methods, r.req.Method, (*run).readMethod)
+	if m.Entry == nil {
 		return unknown("method", r.req.Method)
 	}
-	r.methodRDN = r.tx.RDN(r.method)
+	r.method, r.methodRDN, r.methodTerms, r.provider = m.Entry, m.name, m.terms, providerOf(r.v, m.Entry, m.name)
 	r.qualifySubject()
 	if r.req.Application != "" {
-		if r.application = r.entry(r.req.Application); !r.v.Is(r.application, vocabulary.Application) {
+		if r.application = byName(r, &r.config.applications, r.req.Application, (*run).readApplication); r.application == nil {
 			return unknown("application", r.req.Application)
 		}
+	}
+	return nil
+}
+
+type namedMethod struct {
+	part
+	name schema.RDN
+}
+
+func (r *run) readMethod(name string) namedMethod {
+	e := r.tx.Kept(r.tx.Child(r.v.System(r.tx, "cn=Server"), r.v.Named(name)))
+	if e == nil {
+		e = r.entry(name)
+	}
+	// The same class marks a method as allowed under an application or a user.
+	if !r.isMethod(e) || !r.v.Is(r.tx.Entry(e.Parent), vocabulary.Server) && e.Parent != r.v.System(r.tx, "cn=Server") {
+		return namedMethod{}
+	}
+	return namedMethod{part{e, r.Judge.Of(e)}, r.tx.RDN(e)}
+}
+
+func (r *run) readApplication(name string) *backend.Entry {
+	if e := r.entry(name); r.v.Is(e, vocabulary.Application) && r.isConfiguration(e) {
+		return e
 	}
 	return nil
 }

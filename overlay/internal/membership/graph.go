@@ -3,7 +3,6 @@
 package membership
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
@@ -20,7 +19,6 @@ type Graph struct {
 	rules *ruleSet
 
 	known   map[backend.ID]knownGroup
-	scratch backend.Entry
 	reaches map[[2]backend.ID]bool // whether one group is in another
 
 	lastParent backend.ID
@@ -33,58 +31,53 @@ func (r *Rules) Graph(j *validity.Judge) *Graph {
 	return &Graph{tx: j.Tx, v: v, judge: j, rules: r.memo.Get(j.Tx, func(tx *backend.Tx) *ruleSet { return loadRules(tx, v) })}
 }
 
-// direct yields the groups that list an entry, in force or not and some perhaps twice,
-// each with the rule that puts it there or nil. e is the entry, if the caller has it.
-func (g *Graph) direct(id backend.ID, e *backend.Entry) iter.Seq2[backend.ID, *Rule] {
-	return func(yield func(backend.ID, *Rule) bool) {
-		tx, v := g.tx, g.v
-		for _, listing := range [...]backend.Set{tx.Sources(id, v.Member), tx.Sources(id, v.UniqueMember)} {
-			for group := listing.Seek(1); group != 0; group = listing.Seek(group + 1) {
-				if !yield(group, nil) {
-					return
-				}
-			}
-		}
-		for group := range backend.Each(tx.Targets(id, v.StaticMemberOf)) {
-			if !yield(group, nil) {
-				return
-			}
-		}
-		if len(g.rules.byBase) > 0 && !g.byRule(id, e, yield) {
-			return
-		}
-		for _, r := range g.rules.byValue {
-			if g.namedThrough(r, id) && g.mayHold(r, g.tx.Entry(id)) && !yield(r.group, r) {
-				return
-			}
-		}
-	}
+// appendDirect appends the groups that list an entry or hold it by a URL, in force or
+// not and some perhaps twice. e is the entry, if the caller has it.
+func (g *Graph) appendDirect(steps []Step, id backend.ID, e *backend.Entry) []Step {
+	return g.appendByRule(g.appendStatic(steps, id), id, e)
 }
 
-func (g *Graph) byRule(id backend.ID, e *backend.Entry, yield func(backend.ID, *Rule) bool) bool {
-	var parent backend.ID
-	if e != nil {
-		parent = e.Parent
-	} else {
-		parent = g.tx.Parent(id)
+func (g *Graph) appendStatic(steps []Step, id backend.ID) []Step {
+	tx, v := g.tx, g.v
+	for _, groups := range [...]backend.Set{tx.Sources(id, v.Member), tx.Sources(id, v.UniqueMember), tx.Targets(id, v.StaticMemberOf)} {
+		for group := groups.Seek(1); group != 0; group = groups.Seek(group + 1) {
+			steps = append(steps, Step{Group: group, From: -1})
+		}
 	}
-	test := func(r *Rule) bool {
+	return steps
+}
+
+func (g *Graph) appendByRule(steps []Step, id backend.ID, e *backend.Entry) []Step {
+	entry := func() *backend.Entry {
 		if e == nil {
 			e = g.tx.Entry(id)
 		}
-		return !g.holds(r, e) || yield(r.group, r)
+		return e
 	}
-	for _, r := range g.rules.byBase[id] {
-		if r.Reaches(0) && !test(r) {
-			return false
+	if len(g.rules.byBase) > 0 {
+		for _, r := range g.rules.byBase[id] {
+			if r.Reaches(0) && g.holds(r, entry()) {
+				steps = append(steps, Step{r.group, -1, r})
+			}
+		}
+		var parent backend.ID
+		if e != nil {
+			parent = e.Parent
+		} else {
+			parent = g.tx.Parent(id)
+		}
+		for _, r := range g.rulesBelow(parent) {
+			if g.holds(r, entry()) {
+				steps = append(steps, Step{r.group, -1, r})
+			}
 		}
 	}
-	for _, r := range g.rulesBelow(parent) {
-		if !test(r) {
-			return false
+	for _, r := range g.rules.byValue {
+		if g.namedThrough(r, id) && g.mayHold(r, entry()) {
+			steps = append(steps, Step{r.group, -1, r})
 		}
 	}
-	return true
+	return steps
 }
 
 func (g *Graph) rulesBelow(parent backend.ID) []*Rule {
@@ -125,16 +118,15 @@ func (g *Graph) reachesEntry(r *Rule, id backend.ID) bool {
 // A knownGroup is what a Graph has read of a group.
 type knownGroup struct {
 	inForce bool
-	parents []backend.ID // the groups that list it
+	parents []Step
 }
 
 func (g *Graph) group(id backend.ID) knownGroup {
 	known, ok := g.known[id]
 	if !ok {
-		if known.inForce = g.tx.Load(id, &g.scratch) && g.judge.Holds(g.judge.Of(&g.scratch)); known.inForce {
-			for parent := range g.direct(id, &g.scratch) {
-				known.parents = append(known.parents, parent)
-			}
+		terms, exists := g.judge.OfID(id)
+		if known.inForce = exists && g.judge.Holds(terms); known.inForce {
+			known.parents = g.appendDirect(nil, id, nil)
 		}
 		if g.known == nil {
 			g.known = map[backend.ID]knownGroup{}
@@ -146,9 +138,9 @@ func (g *Graph) group(id backend.ID) knownGroup {
 
 // Direct returns the groups that an entry is directly in, some perhaps twice.
 func (g *Graph) Direct(e *backend.Entry) (groups []backend.ID) {
-	for group := range g.direct(e.ID, e) {
-		if g.group(group).inForce {
-			groups = append(groups, group)
+	for _, step := range g.DirectSteps(e) {
+		if g.group(step.Group).inForce {
+			groups = append(groups, step.Group)
 		}
 	}
 	return groups
@@ -163,11 +155,7 @@ type Step struct {
 
 // DirectSteps returns the groups that list e, for Close.
 func (g *Graph) DirectSteps(e *backend.Entry) []Step {
-	steps := make([]Step, 0, 8)
-	for group, rule := range g.direct(e.ID, e) {
-		steps = append(steps, Step{Group: group, From: -1, Rule: rule})
-	}
-	return steps
+	return g.appendDirect(make([]Step, 0, 8), e.ID, e)
 }
 
 // Close drops repeats from direct groups, and adds all the groups above them, each by
@@ -184,9 +172,9 @@ func (g *Graph) Close(direct []Step) (steps []Step, skipped []backend.ID) {
 	}
 	steps = slices.DeleteFunc(direct, func(s Step) bool { return !counts(s.Group) })
 	for i := 0; i < len(steps); i++ {
-		for _, group := range g.group(steps[i].Group).parents {
-			if counts(group) {
-				steps = append(steps, Step{Group: group, From: i})
+		for _, above := range g.group(steps[i].Group).parents {
+			if counts(above.Group) {
+				steps = append(steps, Step{Group: above.Group, From: i})
 			}
 		}
 	}
@@ -205,15 +193,15 @@ func (g *Graph) MemberOf(e *backend.Entry) []backend.ID {
 
 // IsIn reports whether group is among MemberOf(e).
 func (g *Graph) IsIn(e *backend.Entry, group backend.ID) bool {
-	for direct := range g.direct(e.ID, e) {
-		if g.groupIsIn(direct, group) {
-			return true
-		}
+	if g.tx.Sources(e.ID, g.v.Member).Seek(group) == group { // the usual case, in one read
+		return g.group(group).inForce
 	}
-	return false
+	var room [8]Step
+	leadsThere := func(s Step) bool { return s.Group == group || g.groupIsIn(s.Group, group) }
+	return g.group(group).inForce &&
+		(slices.ContainsFunc(g.appendStatic(room[:0], e.ID), leadsThere) || slices.ContainsFunc(g.appendByRule(room[:0], e.ID, e), leadsThere))
 }
 
-// groupIsIn counts a group that is in force as being in itself.
 func (g *Graph) groupIsIn(inner, outer backend.ID) bool {
 	pair := [2]backend.ID{inner, outer}
 	in, ok := g.reaches[pair]

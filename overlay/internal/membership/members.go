@@ -71,7 +71,7 @@ func (g *Graph) Candidates(groups ...backend.ID) backend.Set {
 		group := queue[0]
 		sets = append(sets, g.directCandidates(group))
 		for nested := range backend.Each(backend.Intersection(g.directCandidates(group), g.Groups())) {
-			if slices.Contains(g.group(nested).parents, group) && seen.add(nested) {
+			if slices.ContainsFunc(g.group(nested).parents, func(s Step) bool { return s.Group == group }) && seen.add(nested) {
 				queue = append(queue, nested)
 			}
 		}

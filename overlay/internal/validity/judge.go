@@ -10,7 +10,8 @@ import (
 // A Cache keeps the terms of the entries that many requests need: configuration,
 // and whatever lies above accounts and groups. The zero Cache is ready for use.
 type Cache struct {
-	terms backend.Memos[backend.ID, Terms]
+	own   backend.EntryMemo[Terms]
+	whole backend.Memos[backend.ID, Terms]
 }
 
 // A Judge gives the terms of entries in one transaction. It is not valid after a write.
@@ -19,9 +20,9 @@ type Judge struct {
 	V   *vocabulary.Vocabulary
 	Now time.Time
 
-	cache  *Cache
-	lastID backend.ID
-	last   Terms
+	cache      *Cache
+	lastParent backend.ID
+	inherited  Terms // from lastParent
 }
 
 // Judge returns a Judge for tx.
@@ -44,20 +45,42 @@ func (j *Judge) Own(e *backend.Entry) Terms {
 }
 
 // Of returns the terms of an entry.
-func (j *Judge) Of(e *backend.Entry) Terms { return j.Own(e).And(j.Kept(e.Parent)) }
+func (j *Judge) Of(e *backend.Entry) Terms { return j.Own(e).And(j.Below(e.Parent)) }
+
+// OfID is Of for an entry that need not be read whole. It reports false if there is none.
+func (j *Judge) OfID(id backend.ID) (Terms, bool) {
+	own, exists := j.cache.own.Get(j.Tx, id, j.ownAsParent)
+	if !exists {
+		return own, false
+	}
+	return own.And(j.Below(j.Tx.Parent(id))), true
+}
+
+func (j *Judge) ownAsParent(e *backend.Entry) Terms {
+	t := j.Own(e)
+	t.InSessions = j.V.Is(e, vocabulary.SessionStore)
+	return t
+}
+
+// Below returns the terms that the children of an entry inherit. There can be as many
+// parents as sites, but the entries above those are few, and are kept whole.
+func (j *Judge) Below(parent backend.ID) Terms {
+	if parent != j.lastParent {
+		own, _ := j.cache.own.Get(j.Tx, parent, j.ownAsParent)
+		j.lastParent, j.inherited = parent, own.And(j.Kept(j.Tx.Parent(parent)))
+	}
+	return j.inherited
+}
 
 // Kept is Of for an entry that many requests need. A node with no entry restricts nothing.
 func (j *Judge) Kept(id backend.ID) Terms {
-	if id != j.lastID {
-		j.lastID, j.last = id, j.cache.terms.Of(id).Get(j.Tx, func(tx *backend.Tx) (t Terms) {
-			if e := tx.Entry(id); e != nil {
-				t = j.In(tx).Of(e)
-				t.InSessions = t.InSessions || j.V.Is(e, vocabulary.SessionStore)
-			}
-			return t
-		})
-	}
-	return j.last
+	return j.cache.whole.Of(id).Get(j.Tx, func(tx *backend.Tx) (t Terms) {
+		for at := id; at != 0; at = tx.Parent(at) {
+			own, _ := j.cache.own.Get(tx, at, j.ownAsParent)
+			t = t.And(own)
+		}
+		return t
+	})
 }
 
 // Holds reports whether terms are met now.
