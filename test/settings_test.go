@@ -85,7 +85,11 @@ func TestNoFlagOfAStoreIsDroppedWithAURL(t *testing.T) {
 			continue
 		}
 		value := cmp.Or(samples[flag[2]], "x")
-		s.Remote("import", os.DevNull, "--"+flag[1], value).Want(2, "--"+flag[1]+" is for a store")
+		exit := 2
+		if strings.HasPrefix(flag[1], "etcd-") || strings.HasPrefix(flag[1], "max-dn-") {
+			exit = 0 // release c5e3b5a accepted these
+		}
+		s.Remote("import", os.DevNull, "--"+flag[1], value).Want(exit, "--"+flag[1]+" is for a store")
 		if variable := "UBIDIR_" + strings.ToUpper(strings.ReplaceAll(flag[1], "-", "_")); flag[1] != "data" {
 			h.Command{Args: []string{"import", os.DevNull, "--url", s.URL}, Env: []string{"UBIDIR_PASSWORD=" + h.RootPassword, variable + "=" + value}}.
 				Run(t).Want(0, "cannot go with --url: "+variable+"\n")

@@ -133,8 +133,9 @@ func (r *run) mapByLink(m mapper) (found []*account, err error) {
 			return nil, err
 		}
 		// A link usually names one local account, which is then found with no DN to parse.
-		if ids := r.tx.Targets(link.ID, r.v.UserDN); !m.directory.isExternal() && ids.Estimate() == 1 {
-			if local := r.localAccounts(m.directory, r.tx.Entry(ids.Seek(1))); local != nil {
+		ids := r.tx.Targets(link.ID, r.v.UserDN)
+		if id := ids.Seek(1); !m.directory.isExternal() && ids.Seek(id+1) == 0 {
+			if local := r.localAccounts(m.directory, r.tx.Entry(id)); local != nil {
 				found = append(found, local...)
 				continue
 			}

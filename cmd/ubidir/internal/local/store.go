@@ -110,6 +110,9 @@ func (f *Flags) IsNode() bool { return f.cluster.urls != "" }
 // that a bad one leaves no new store behind. If locked is not nil, it runs once
 // the store is this process's alone, and may still change f.Options.
 func (f *Flags) Open(ctx context.Context, cmd *cobra.Command, s *settings.Settings, locked func() error) (d *Directory, err error) {
+	if f.use == Writing { // an import checks rules but decides no login, so it does not need these files
+		f.authorizer.file, f.externalCA = "", ""
+	}
 	if err := f.authorizer.read(); err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"iter"
 	"log/slog"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -86,7 +87,16 @@ func (t *Target) CheckFlags(cmd *cobra.Command, s *settings.Settings) error {
 		// The first two count with --url too, and a folder that a URL outranks is no surprise.
 		return name == "suffix" || name == "root-dn" || name == "data" && s.Origin(name) != settings.CommandLine
 	})
-	return cli.Unused(cmd, s, "is for a store on disk, and cannot go with --url", idle...)
+	const reason = "is for a store on disk, and cannot go with --url"
+	idle = slices.DeleteFunc(idle, func(name string) bool {
+		// These have always been accepted with --url, so scripts that pass them must go on working.
+		tolerated := s.Origin(name) == settings.CommandLine && (strings.HasPrefix(name, "etcd-") || strings.HasPrefix(name, "max-dn-"))
+		if tolerated {
+			cli.Warn(cmd, "--"+name+" "+reason+"; it is ignored")
+		}
+		return tolerated
+	})
+	return cli.Unused(cmd, s, reason, idle...)
 }
 
 // Run opens the directory, and does work in it until a signal comes.
