@@ -16,7 +16,7 @@ import (
 	h "github.com/ubidir/ubidir/test/internal/harness"
 )
 
-// An auditRecord has every field that docs/how-to/operations.md promises.
+// An auditRecord has every field that docs/reference/audit-log.md promises.
 type auditRecord struct {
 	Time                         time.Time
 	Operation, Client, As, DN    string

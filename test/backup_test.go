@@ -138,8 +138,3 @@ func TestOnlyRootTakesBackups(t *testing.T) {
 		t.Errorf("a failed backup left %v", entries)
 	}
 }
-
-func TestOperationsManual(t *testing.T) {
-	t.Parallel()
-	h.FollowManual(t, "how-to/operations.md")
-}

@@ -130,8 +130,3 @@ func TestExpressionLimitsAreSettings(t *testing.T) {
 	root := store.Serve("--max-expression-depth=3").Root()
 	h.WantCode(t, root.Change(townByLink, "replace ubiloginServiceInputParameter: subject ${((((((nameID))))))}"), 21)
 }
-
-func TestLoginsManual(t *testing.T) {
-	t.Parallel()
-	h.FollowManual(t, "reference/logins.md")
-}

@@ -51,7 +51,7 @@ func TestHealthAndMetrics(t *testing.T) {
 		t.Error("the store takes no room")
 	}
 
-	manual, err := os.ReadFile("../docs/how-to/operations.md")
+	manual, err := os.ReadFile("../docs/how-to/monitor.md")
 	h.Must(t, err)
 	_, text := s.Get("/metrics")
 	for _, name := range regexp.MustCompile(`(?m)^# TYPE (ubidir_\w+)`).FindAllStringSubmatch(text, -1) {

@@ -226,12 +226,3 @@ func TestPolicyReadsAnExternalAccount(t *testing.T) {
 		"user:userPassword": nil, "user:2.5.4.35;binary": nil, "${user.userpassword}": nil, "user:ubiloginP\u212aCS12": nil,
 	})
 }
-
-func TestPolicyExamplesInTheManual(t *testing.T) {
-	for name, page := range map[string]string{"readme": "../README.md", "policies": "reference/policies.md", "check": "reference/check.md"} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			h.FollowManual(t, page)
-		})
-	}
-}

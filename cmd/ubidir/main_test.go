@@ -11,13 +11,17 @@ import (
 )
 
 func TestEveryFlagIsDocumented(t *testing.T) {
-	manual, err := files.ReadText("../../docs/reference/commands.md")
-	if err != nil {
-		t.Fatal(err)
+	var manual string
+	for _, page := range []string{"commands.md", "settings.md", "limits.md"} {
+		text, err := files.ReadText("../../docs/reference/" + page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		manual += text
 	}
 	for _, key := range cli.SettingKeys(newRootCommand()) {
 		if !strings.Contains(manual, "`--"+key+"`") && !strings.Contains(manual, "`--"+key+" ") {
-			t.Errorf("docs/reference/commands.md does not describe --%s", key)
+			t.Errorf("the manual does not describe --%s", key)
 		}
 	}
 }

@@ -165,5 +165,5 @@ func TestOpenLDAPAsExternalDirectory(t *testing.T) {
 
 func TestMappingManual(t *testing.T) {
 	t.Parallel()
-	h.FollowManual(t, "reference/mapping.md")
+	h.FollowManual(t, "how-to/just-in-time-accounts.md")
 }

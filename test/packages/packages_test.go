@@ -54,7 +54,7 @@ func TestInstalling(t *testing.T) {
 			t.Error("the binary is not static")
 		}
 		wantDemo(t, dir+"/ubidir")
-		wantFile(t, dir+"/docs/how-to/operations.md", "# ")
+		wantFile(t, dir+"/docs/how-to/install.md", "# ")
 		wantFile(t, dir+"/THIRD-PARTY-LICENSES", "==== github.com/dgraph-io/badger/v4: LICENSE")
 	})
 	t.Run("package", func(t *testing.T) { testPackage(t, packed+".deb") })

@@ -1,4 +1,4 @@
-# Every flag of "ubidir serve" is a key here. See /usr/share/doc/ubidir/docs/reference/commands.md.
+# Every flag of "ubidir serve" is a key here. See /usr/share/doc/ubidir/docs/reference/settings.md.
 
 data: /var/lib/ubidir
 

@@ -8,6 +8,9 @@ import (
 	"testing"
 )
 
+// manualURL is where the manual's server listens. A test's own server takes its place.
+const manualURL = "ldap://127.0.0.1:1389"
+
 // FollowManual does what a page of docs/ tells its reader to, in a folder that
 // looks like a checkout where `make run` is running. In the page's console
 // blocks, one shell runs each line that starts with "$ ", and must print the
@@ -15,18 +18,54 @@ import (
 // does, is saved under that name first.
 func FollowManual(t *testing.T, page string) {
 	t.Helper()
+	s := NewStore(t).Server("--demo")
+	s.Env = nil // the server generates the root password
+	s.Start()
+	dir := newCheckout(t)
+	Must(t, os.Symlink(s.Dir, filepath.Join(dir, ".demo")))
+	follow(t, page, dir, strings.ReplaceAll(readPage(t, page), manualURL, s.URL))
+}
+
+// FollowTutorial is FollowManual for a page that starts with no store and no server.
+// Where the page says to run `ubidir serve`, the store that it has made is served,
+// and the rest of the page runs in a new shell.
+func FollowTutorial(t *testing.T, page string) {
+	t.Helper()
+	before, after, found := strings.Cut(readPage(t, page), "```sh\nubidir serve\n```\n")
+	if !found {
+		t.Fatalf("%s never starts the server", page)
+	}
+	dir := newCheckout(t)
+	follow(t, page, dir, before)
+
+	store := NewStore(t)
+	store.Dir = filepath.Join(dir, "ubidir-data")
+	s := store.Server()
+	s.Env = nil
+	s.Start()
+	follow(t, page, dir, strings.ReplaceAll(after, manualURL, s.URL))
+}
+
+func readPage(t *testing.T, page string) string {
+	t.Helper()
 	root, err := moduleRoot()
 	Must(t, err)
 	content, err := os.ReadFile(filepath.Join(root, "docs", page))
 	Must(t, err)
+	return string(content)
+}
 
-	s := NewStore(t).Server("--demo")
-	s.Env = nil // the server generates the root password
-	s.Start()
+// newCheckout returns a new folder that holds only bin/ubidir.
+func newCheckout(t *testing.T) string {
+	t.Helper()
 	dir := t.TempDir()
-	Must(t, os.Symlink(s.Dir, filepath.Join(dir, ".demo")))
 	Must(t, os.Symlink(filepath.Dir(Binary(t)), filepath.Join(dir, "bin")))
-	text := strings.ReplaceAll(string(content), "ldap://127.0.0.1:1389", s.URL)
+	return dir
+}
+
+// follow saves the files of a page's text in dir, and runs its commands there.
+func follow(t *testing.T, page, dir, text string) {
+	t.Helper()
 	for _, file := range regexp.MustCompile("(?ms)^```\\w+ ([\\w.]+)\n(.*?)^```$").FindAllStringSubmatch(text, -1) {
 		Must(t, os.WriteFile(filepath.Join(dir, file[1]), []byte(file[2]), 0o600))
 	}
