@@ -1,0 +1,126 @@
+package test
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/go-ldap/ldap/v3"
+
+	h "github.com/ubidir/ubidir/test/internal/harness"
+)
+
+// These tests rename and delete entries. What named an entry must follow it, and
+// must give nothing to a later entry of that name.
+
+func TestDirectoryBaseFollowsARename(t *testing.T) {
+	for _, key := range []string{"directory", "java.naming.provider.url"} {
+		t.Run(key, func(t *testing.T) {
+			d := serveDemo(t)
+			const service, renamed = "cn=Partner Directory," + services, "ou=Allies," + demoSite
+			const sven = "cn=Sven Lindqvist," + renamed
+			d.create(service, "objectClass: ubiloginDirectoryService", "ubiloginConfString: "+key+" ldap:///"+demoPartnerSite,
+				"ubiloginConfString: password-name partner.1", "ubiloginConfString: policy.password.length 20")
+			d.change("cn=partner.1,"+ssoNode, "replace ubiloginDirectoryServiceDN: "+service)
+			h.Must(t, d.root.Delete(demoByMail))
+			d.create(demoByMail, "objectClass: ubiloginLDAPURLUserMappingEntry", "ubiloginMappingURL: ldap:///"+demoSite+"??sub?(uid={method:uid})")
+			d.change(demoPortal, "add ubiloginAllowAccess: "+demoAnyone)
+			login := partnerVisit("uid=sven")
+			d.wantGranted(login, demoSven)
+			d.change(demoSven, "replace ubiloginEnabled: FALSE")
+			d.want(login, "denied", "account-disabled")
+			h.WantCode(t, changePassword(d.root, demoSven, "", "too-short"), 19)
+
+			h.Must(t, d.root.Rename(demoPartnerSite, "ou=Allies", ""))
+			d.want(login, "denied", "account-disabled")
+			h.WantCode(t, changePassword(d.root, sven, "", "too-short"), 19)
+			if setting := key + " ldap:///" + renamed; !slices.Contains(d.root.Values(service, "ubiloginConfString"), setting) {
+				t.Errorf("the service lacks %q", setting)
+			}
+			d.wantNoFindings()
+
+			h.Must(t, d.root.Delete(renamed, ldap.NewControlSubtreeDelete()))
+			d.want(login, "denied", "configuration-error")
+			d.wantFinding("error", service, "does not exist")
+		})
+	}
+}
+
+// recreate deletes an entry with its children, and adds another of that name.
+func (d *demo) recreate(dn string, lines ...string) {
+	d.t.Helper()
+	h.Must(d.t, d.root.Delete(dn, ldap.NewControlSubtreeDelete()))
+	d.create(dn, lines...)
+}
+
+func TestNewPersonInheritsNothing(t *testing.T) {
+	d := serveDemo(t)
+	const bosses, herself, listed = "cn=Bosses," + demoGroups, "cn=Herself," + demoGroups, "cn=Listed," + demoGroups
+	nodeData := map[string]string{"cn=token," + demoLinks: "ubiloginRefreshTokenEntry", "cn=outbound," + demoLinks: "ubiloginOutboundMapping"}
+	d.create(bosses, "objectClass: ubiloginGroup", "ubiloginMemberURL: ldap:///"+demoUsers+"?manager?sub")
+	d.create(herself, "objectClass: ubiloginGroup", "ubiloginMemberURL: ldap:///"+demoAino+"??base")
+	d.create(listed, "objectClass: groupOfNames", "member: "+demoAino, "member: "+demoSven)
+	for dn, class := range nodeData {
+		d.create(dn, "objectClass: "+class, "ubiloginUserDN: "+demoAino)
+	}
+	d.change(demoEero, "add manager: "+demoAino)
+	for _, group := range []string{bosses, herself, listed} {
+		d.change(demoInvoices, "add ubiloginAllowAccess: "+group)
+		if !d.root.Holds(demoAino, "memberOf", group) {
+			t.Fatalf("Aino is not in %s", group)
+		}
+	}
+	d.wantGranted(passwordVisit(demoAino, demoInvoices), demoAino)
+	d.wantGranted(bankVisit("cust-40217"), demoAino)
+
+	d.recreate(demoAino, person("mail: new@example.com")...)
+	d.allowMethod("password.1", demoAino)
+	h.Same(t, d.root.Values(demoAino, "memberOf"))
+	d.want(passwordVisit(demoAino, demoInvoices), "denied", "not-allowed")
+	d.want(bankVisit("cust-40217"), "link-required", "")
+	for dn := range nodeData {
+		h.WantCode(t, d.root.Probe(dn), 32)
+	}
+}
+
+func TestNewGroupInheritsNothing(t *testing.T) {
+	d := serveDemo(t)
+	const item, nested, mandate = "cn=support," + demoPolicy, "cn=Nested," + demoGroups, "cn=Mandate," + demoGroups
+	d.create(nested, "objectClass: ubiloginGroup", "ubiloginMemberURL: ldap:///"+demoSupport+"??base?(objectClass=ubiloginGroup)")
+	d.create(mandate, "objectClass: ubidirMandate", "ubidirMandateRole: "+demoSupport, "ubidirMandateDelegate: "+demoNoora)
+	roles := func(user string) []string {
+		return d.wantGranted(passwordVisit(user, demoInvoices), user).Values("role")
+	}
+	h.Same(t, roles(demoEero), "support")
+	before := roles(demoNoora)
+
+	d.recreate(demoSupport, "objectClass: ubiloginGroup")
+	d.change(demoNoora, "add ubiloginMemberOf: "+demoSupport)
+	h.Same(t, roles(demoNoora), before...)
+	h.Same(t, d.root.Values(demoSupport, "memberOf"))
+	h.Same(t, d.root.Values(mandate, "ubidirMandateRole"))
+	h.Same(t, d.root.Values(demoInvoices, "ubiloginAllowAccess"), demoCustomers)
+	d.wantFinding("error", item, "group")
+}
+
+func TestReferenceToConfigurationWaitsAndDenies(t *testing.T) {
+	d := serveDemo(t)
+	for dn, login := range map[string]visit{
+		demoPolicy:     passwordVisit(demoEero, demoInvoices),
+		demoEbankTable: ebankVisit("01"),
+		demoBankTable:  bankVisit("cust-40217"),
+	} {
+		d.run(dn, func(d *demo) {
+			d.want(login, "granted", "")
+			h.Must(d.t, d.root.Delete(dn, ldap.NewControlSubtreeDelete()))
+			d.want(login, "denied", "configuration-error")
+			d.wantNamed(dn)
+		})
+	}
+}
+
+func TestCheckNamesARuleThatARenameLeftBehind(t *testing.T) {
+	d := serveDemo(t, writesSubtree(demoEero, demoPartnerSite))
+	d.wantNoFindings()
+	h.Must(t, d.root.Rename(demoPartnerSite, "ou=Allies", ""))
+	d.wantNamed(demoPartnerSite)
+}
