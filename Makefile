@@ -10,7 +10,7 @@ ZSH_COMPLETIONS ?= $(PREFIX)/share/zsh/site-functions
 export CGO_ENABLED = 0
 export GOFLAGS += -trimpath
 
-.PHONY: build run test install dist lint api race fuzz interop interop-packages soak bench
+.PHONY: build run test install dist lint api race fuzz interop interop-packages properties soak bench
 
 build:
 	$(GO) build -ldflags '-X main.version=$(VERSION)' -o bin/ubidir ./cmd/ubidir
@@ -68,6 +68,12 @@ interop:
 # Needs root and git: it installs the Debian package on this machine, and removes it again.
 interop-packages:
 	$(GO) test -tags packages -count 1 ./test/packages
+
+# The four properties of access, at length. Takes about half an hour. SEED=0 draws new tenants.
+ROUNDS ?= 100000
+SEED ?= 1
+properties:
+	$(GO) test -count 1 -timeout 12h -v ./test/properties -rounds $(ROUNDS) -rapid.seed $(SEED)
 
 # Takes about ten minutes. SOAK='-kills 20 -sessions 100000' shortens it; see test/soak for the flags.
 soak:
