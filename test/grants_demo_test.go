@@ -184,9 +184,9 @@ func (d *demo) wantGranted(v visit, user string) h.LoginResponse {
 	return r
 }
 
-func (d *demo) link(v visit, user string) string {
+func (d *demo) linkEero(v visit) string {
 	d.t.Helper()
-	dn, err := d.root.Link(v.as(user).String())
+	dn, err := d.root.Link(v.as(demoEero).String())
 	h.Must(d.t, err)
 	return dn
 }

@@ -30,7 +30,7 @@ func TestFederationKeyNeedsAllItsInputs(t *testing.T) {
 		d.run(c.key, func(d *demo) {
 			d.change(demoByLink, "replace ubiloginServiceInputParameter: subject "+c.key)
 			eero := bankVisit("eero").with(c.complete...)
-			d.link(eero, demoEero)
+			d.linkEero(eero)
 			d.wantGranted(eero, demoEero)
 			for _, attributes := range c.incomplete {
 				h.WantCode(d.t, failure(d.root.Link(bankVisit("eero").with(attributes...).as(demoEero).String())), 53)
@@ -46,7 +46,7 @@ func TestFederationKeyNeedsAllItsInputs(t *testing.T) {
 	})
 	d.run("an optional part", func(d *demo) {
 		d.change(demoByLink, "replace ubiloginServiceInputParameter: subject ${method.a}/${empty method.b ? '' : method.b}")
-		d.link(bankVisit("eero").with("a=1"), demoEero)
+		d.linkEero(bankVisit("eero").with("a=1"))
 		d.wantGranted(bankVisit("eero").with("a=1"), demoEero)
 		d.wantNobody(bankVisit("eero").with("a=1", "b=2"))
 		h.WantCode(d.t, failure(d.root.Link(bankVisit("eero").as(demoEero).String())), 53)
@@ -147,14 +147,14 @@ func TestProviderCannotClaimAnothersQualifier(t *testing.T) {
 		"--name-qualifier", demoBankID).Want(1)
 
 	// The claim is an identity of its own, so linking and unlinking it leave Aino's alone.
-	d.link(claim, demoEero)
+	d.linkEero(claim)
 	d.wantGranted(claim, demoEero)
 	h.Must(t, failure(d.root.Unlink(claim.String())))
 	d.wantGranted(bankVisit("cust-40217"), demoAino)
 
 	// A qualifier that is no method's own holds only for the provider that sent it.
 	const upstream = "https://upstream.example/idp"
-	link := d.link(from("bank.1", "s1", upstream), demoEero)
+	link := d.linkEero(from("bank.1", "s1", upstream))
 	h.Same(t, d.root.Values(link, "ubidirLinkIssuer"), demoBankID)
 	d.wantGranted(from("bank.1", "s1", upstream), demoEero)
 	d.wantNobody(from("bank.2", "s1", upstream))

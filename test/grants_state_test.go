@@ -224,3 +224,25 @@ func TestTwoServicesOnOneBase(t *testing.T) {
 	d.want(login, "denied", "account-locked")
 	d.wantNoFindings()
 }
+
+func TestMandateThatHasEndedIsLeftOut(t *testing.T) {
+	d := serveDemo(t)
+	const mandate, company = "cn=m-1,ou=eIDM Users," + suffix, "ou=1003,ou=Customers,ou=eIDM Users," + suffix
+	unit := []string{"objectClass: organizationalUnit", "objectClass: ubiloginUnit"}
+	d.create(company, unit...)
+	d.create(mandate, "objectClass: ubidirMandate", "objectClass: extensibleObject", "ubidirMandateDelegate: "+demoNoora,
+		"ubidirMandateRole: cn=Accountant,ou=1002,ou=Customers,ou=eIDM Users,"+suffix, "ubidirMandateOrganization: "+company)
+	d.addItem("mandates", "eidm:delegations")
+	mandates := func(d *demo) []string {
+		return d.wantGranted(passwordVisit(demoNoora, demoInvoices), demoNoora).Values("mandates")
+	}
+	for _, line := range []string{"ubiloginEnabled: FALSE", "ubiloginNotOnOrAfter: 1000"} {
+		d.run(line, func(d *demo) {
+			wantText(d.t, strings.Join(mandates(d), ""), "m-1")
+			d.changeForNow(mandate, line)
+			h.Same(d.t, mandates(d), "[]")
+		})
+	}
+	d.recreate(company, unit...)
+	h.Same(t, mandates(d), "[]")
+}

@@ -148,3 +148,31 @@ func TestNobodySetsThePasswordOfTheirBetters(t *testing.T) {
 	h.Must(t, changePassword(node, demoNoora, d.password, next))
 	d.wantBind(demoNoora, next, 0)
 }
+
+func TestMoveIsJudgedByWhatItCarriesAndWhereItLands(t *testing.T) {
+	d := serveDemo(t, writesSubtree(demoEero, demoSite))
+	const plain, member = "cn=Plain," + demoUsers, "cn=Member," + demoUsers
+	d.create(plain, person()...)
+	d.create(member, person("ubiloginMemberOf: "+demoSupport)...)
+	d.create("cn=Listed,"+demoGroups, "objectClass: groupOfNames", "member: cn=Awaited,"+demoUsers)
+	eero := d.as(demoEero)
+	h.WantCode(t, eero.Rename(member, "cn=Member", demoPartnerSite), 50)
+	h.WantCode(t, eero.Delete(member), 50)
+	h.WantCode(t, eero.Rename(plain, "cn=Awaited", ""), 50)
+	h.Must(t, eero.Rename(plain, "cn=Plain", demoPartnerSite))
+}
+
+// SSO nodes may write anything below a session store, so nothing there may count in a login.
+func TestSessionsAreNeverAccountsOrConfiguration(t *testing.T) {
+	d := serveDemo(t)
+	const user, group = "cn=User," + sessions, "cn=Group," + sessions
+	d.create(user, person("userPassword: "+d.password, "ubiloginMemberOf: "+demoStaff)...)
+	d.allowMethod("password.1", user)
+	d.wantBind(user, d.password, 49)
+	if r, err := d.root.TryLogin(passwordVisit(user, demoPortal).String()); h.Code(err) != 32 && r.Outcome != "denied" {
+		t.Errorf("a session must not log in: %s (%v)", r, err)
+	}
+	h.WantCode(t, d.as(ssoNode).Create(group, "objectClass: ubiloginGroup",
+		"ubiloginMemberURL: ldap:///"+demoNoora+"??base", "ubiloginMemberOf: "+demoStaff), 50)
+	d.want(passwordVisit(demoNoora, demoPortal), "denied", "not-allowed")
+}

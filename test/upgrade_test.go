@@ -187,7 +187,7 @@ func TestLinksFromCompleteInputsKeepTheirKeys(t *testing.T) {
 			d.change(demoByLink, "replace ubiloginServiceInputParameter: subject "+c.key)
 			v := bankVisit("cust-51002").with("a=Ä-1", "b=2")
 			v.Subject.NameQualifier = c.qualifier
-			link := d.link(v, demoEero)
+			link := d.linkEero(v)
 			h.Same(d.t, []string{link}, "cn="+c.digest+","+demoLinks)
 
 			// The release did not record who made a link.
