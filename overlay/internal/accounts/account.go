@@ -3,6 +3,7 @@
 package accounts
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
@@ -25,6 +27,7 @@ type Account struct {
 	Holder *backend.Entry
 
 	children []passwordChild
+	misnamed *validity.Doubt
 	judge    *validity.Judge
 	v        *vocabulary.Vocabulary
 	// isService is asked only when it matters, because it costs reads.
@@ -37,6 +40,7 @@ type passwordChild struct {
 	*backend.Entry
 	policy  *Policy
 	inForce bool
+	doubt   *validity.Doubt
 }
 
 // Account reads the password state of e. isService tells service accounts, which
@@ -48,7 +52,10 @@ func (ps *Policies) Account(j *validity.Judge, e *backend.Entry, isService func(
 	if !hasOwn || tx.HasGrandchildren(e.Parent) {
 		for _, p := range policies {
 			if child := tx.Entry(tx.Child(e.ID, p.methodRDN)); v.Is(child, vocabulary.Method) && !v.Is(e, ownsNoChildHash) {
-				a.children = append(a.children, passwordChild{child, p, j.Holds(j.Own(child))})
+				terms := j.Own(child)
+				a.children = append(a.children, passwordChild{child, p, j.Holds(terms), terms.Doubt})
+			} else if a.misnamed == nil && tx.HasGrandchildren(e.Parent) {
+				a.misnamed = MisnamedChild(j, e, p.Method)
 			}
 		}
 	}
@@ -59,6 +66,25 @@ func (ps *Policies) Account(j *validity.Judge, e *backend.Entry, isService func(
 		a.Holder, a.Policy = child.Entry, child.policy
 	}
 	return a
+}
+
+// MisnamedChild looks for a child that seems meant to forbid or lock a method for an
+// account, but is not read so because its name or its class is misspelt.
+func MisnamedChild(j *validity.Judge, owner *backend.Entry, method string) *validity.Doubt {
+	tx, v := j.Tx, j.V
+	for id := range backend.Each(tx.Children(owner.ID)) {
+		child := tx.Entry(id)
+		restricts := failuresIn(v, child) > 0 || !j.Holds(j.Own(child))
+		if !restricts || v.Is(child, vocabulary.NodeData) || v.Is(owner, ownsNoChildHash) {
+			continue
+		}
+		name := tx.RDN(child)
+		isAnother := v.Is(child, vocabulary.Method) && tx.Exists(tx.Child(v.System(tx, "cn=Server"), name.Norm))
+		if written := name.AVAs[0].Value; !isAnother && typo.Within(written, method, 1) && !typo.DiffersInDigit(written, method) {
+			return &validity.Doubt{Entry: id, Problem: "it seems meant to forbid or lock the method " + method + ", but is not read so", Fix: "correct its name and class"}
+		}
+	}
+	return nil
 }
 
 // Under these, a method child is the method itself or a permission to use it.
@@ -134,13 +160,20 @@ func (a *Account) Status() validity.Status {
 	return validity.Active
 }
 
-// Doubt returns what makes the account unusable: something in it, above it, or in
-// the settings that would say when its password is locked.
+// Doubt returns what makes the account unusable: something in it or above it, or in
+// the children and settings that would say whether it is locked.
 func (a *Account) Doubt() *validity.Doubt {
-	if doubt := a.Policy.Terms.Doubt; a.Terms.Doubt == nil && doubt != nil && a.Holder != nil && !a.IsService() {
-		return doubt
+	doubt := a.misnamed
+	for _, child := range a.children {
+		doubt = cmp.Or(doubt, child.doubt, child.policy.Terms.Doubt)
 	}
-	return a.Terms.Doubt
+	if a.Holder != nil {
+		doubt = cmp.Or(doubt, a.Policy.Terms.Doubt)
+	}
+	if a.Terms.Doubt != nil || doubt == nil || a.IsService() {
+		return a.Terms.Doubt
+	}
+	return doubt
 }
 
 // IsLockedAt reports whether the counters in any method child lock that method.

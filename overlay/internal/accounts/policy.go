@@ -8,6 +8,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/password"
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
@@ -100,7 +101,11 @@ func localBase(v *vocabulary.Vocabulary, service *backend.Entry) (schema.DN, boo
 func readPolicy(j *validity.Judge, name string, service *backend.Entry) *Policy {
 	tx, v := j.Tx, j.V
 	p := &Policy{Method: strings.Clone(name), methodRDN: v.Named(name)}
-	method := tx.Entry(tx.Child(v.System(tx, "cn=Server"), p.methodRDN))
+	server := v.System(tx, "cn=Server")
+	method := tx.Entry(tx.Child(server, p.methodRDN))
+	if method == nil {
+		p.Terms.Doubt = misnamedMethod(j, server, name)
+	}
 	sources := []*backend.Entry{method, cmp.Or(vocabulary.Follow(tx, method, v.DirectoryServiceDN), service)}
 	for _, e := range append(sources, service) {
 		if e != nil {
@@ -140,6 +145,19 @@ func readPolicy(j *validity.Judge, name string, service *backend.Entry) *Policy 
 		p.BadEncoding = at
 	}
 	return p
+}
+
+// misnamedMethod looks for the password settings of a missing method under a name that
+// is nearly its own. Two names that differ in a digit are two methods.
+func misnamedMethod(j *validity.Judge, server backend.ID, name string) *validity.Doubt {
+	isPolicy := func(setting string) bool { return strings.HasPrefix(setting, "policy.") }
+	for id := range backend.Each(j.Tx.Children(server)) {
+		e := j.Tx.Entry(id)
+		if other := j.Tx.RDN(e).AVAs[0].Value; typo.Likely(other, name) && !typo.DiffersInDigit(other, name) && slices.ContainsFunc(e.Values(j.V.ConfString), isPolicy) {
+			return &validity.Doubt{Entry: id, Problem: "the password method is " + name + ", which does not exist, so these settings are not read", Fix: "correct this name, or password-name"}
+		}
+	}
+	return nil
 }
 
 func (ps *Policies) get(j *validity.Judge) []scope {

@@ -50,6 +50,7 @@ func Check(ctx context.Context, d *core.Directory, report func(Finding)) error {
 			c.doubts(&e)
 			c.flags(&e)
 			c.nodeData(&e)
+			c.userChild(&e)
 		}
 		c.learnedClasses()
 		c.passwordPolicies()
@@ -110,6 +111,7 @@ func (c *checker) passwords(e *backend.Entry) {
 
 func (c *checker) passwordPolicies() {
 	for _, policy := range c.Dir.Passwords.All(c.Judge()) {
+		c.doubt(policy.Terms.Doubt)
 		if policy.BadEncoding != 0 {
 			c.fault(login.Warning, "password", policy.BadEncoding,
 				fmt.Sprintf("policy.password.encoding is %q, which is not a known scheme, so no user's password can be set", "{"+policy.Encoding+"}"), "correct the setting")

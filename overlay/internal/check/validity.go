@@ -2,8 +2,10 @@ package check
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/ubidir/ubidir/backend"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/validity"
@@ -30,6 +32,9 @@ func (c *checker) doubts(e *backend.Entry) {
 // flags reports what is switched off in a way that is easy to overlook: not an account,
 // application or mapping entry by its own flag, but something that others depend on.
 func (c *checker) flags(e *backend.Entry) {
+	if e.Value(c.PwdReset) == "TRUE" {
+		c.fault(login.Note, "state", e.ID, "it has pwdReset, so a bind may do nothing but change the password", "nothing, if that is meant; else delete that attribute")
+	}
 	terms := validity.Stated(c.Vocabulary, e)
 	status := terms.At(c.Now())
 	if status == validity.Active {
@@ -46,10 +51,42 @@ func (c *checker) flags(e *backend.Entry) {
 		}
 	case c.Is(e, vocabulary.Method) && c.forbidsMappedLogins(e):
 		c.fault(login.Note, "state", e.ID, "it is "+status.Words()+", so its user cannot log in by this method, even through a link", fix)
+	case c.isPasswordMethod(e):
+		c.fault(login.Note, "state", e.ID, "it is "+status.Words()+", so the passwords in users' children of this name do not bind", fix)
 	case c.Is(e, vocabulary.Method|vocabulary.Application|vocabulary.AnyMapping|vocabulary.PolicyItem) && status == validity.Disabled:
 	case c.Judge().Below(e.Parent).InSessions || c.Is(e, vocabulary.NodeData&^vocabulary.FederationEntry):
 	default:
 		c.fault(login.Note, "state", e.ID, "it is "+status.Words()+", so no login uses it or anything below it", fix)
+	}
+}
+
+func (c *checker) isPasswordMethod(e *backend.Entry) bool {
+	return c.Is(e, vocabulary.Method) && c.Is(c.Tx.Entry(e.Parent), vocabulary.Server) &&
+		slices.ContainsFunc(c.Dir.Passwords.All(c.Judge()), func(p *accounts.Policy) bool { return c.Named(p.Method) == c.Tx.RDN(e).Norm })
+}
+
+// userChild reports a child that keeps its user out in a way that is easy to overlook.
+func (c *checker) userChild(child *backend.Entry) {
+	if child.Value(c.BadLogonCount) == "" && c.Judge().Holds(c.Judge().Own(child)) {
+		return
+	}
+	tx, owner := c.Tx, c.Tx.Entry(child.Parent)
+	if owner == nil || !c.IsAccount(owner) {
+		return
+	}
+	for id := range backend.Each(backend.Intersection(tx.Children(c.System(tx, "cn=Server")), c.All(tx, vocabulary.Method))) {
+		if method := tx.RDN(tx.Entry(id)); !c.Is(tx.Entry(tx.Child(owner.ID, method.Norm)), vocabulary.Method) {
+			c.doubt(accounts.MisnamedChild(c.Judge(), owner, method.AVAs[0].Value))
+		}
+	}
+	if account := c.Account(owner); c.Is(child, vocabulary.Method) && account.IsLockedAt(child) && (account.Holder == nil || account.Holder.ID != child.ID) {
+		c.fault(login.Note, "state", child.ID, "its count of failed logons locks its user out", "nothing, if that is meant; else set "+c.BadLogonCount.Name+" to 0")
+	}
+}
+
+func (c *checker) doubt(d *validity.Doubt) {
+	if d != nil {
+		c.fault(login.Error, "unusable", d.Entry, d.Problem, d.Fix)
 	}
 }
 

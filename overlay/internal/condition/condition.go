@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 )
 
 // Facts are what a condition can ask about.
@@ -19,10 +21,11 @@ type Facts struct {
 
 // A Condition is a parsed one. It is immutable.
 type Condition struct {
-	op       byte // one of & | ! = *
-	operands []*Condition
-	values   func(*Facts) []string
-	value    string
+	op        byte // one of & | ! = *
+	operands  []*Condition
+	values    func(*Facts) []string
+	value     string
+	attribute string // the method attribute that a comparison reads, if it reads one
 }
 
 // Holds reports whether the facts meet the condition. An empty value is no value.
@@ -38,6 +41,20 @@ func (c *Condition) Holds(f *Facts) bool {
 		return slices.ContainsFunc(c.values(f), func(value string) bool { return value != "" })
 	}
 	return slices.Contains(c.values(f), c.value)
+}
+
+// Negated returns the method attributes that are read below a not. Where one of those
+// is misspelt, the condition holds for people whom it was meant to keep out.
+func (c *Condition) Negated() []string { return c.attributes(false) }
+
+func (c *Condition) attributes(negated bool) (names []string) {
+	if negated && c.attribute != "" {
+		return []string{c.attribute}
+	}
+	for _, operand := range c.operands {
+		names = append(names, operand.attributes(negated || c.op == '!')...)
+	}
+	return names
 }
 
 const maxDepth = 64
@@ -126,13 +143,13 @@ func (p *parser) comparison() (*Condition, error) {
 	if !found {
 		return nil, p.errorf("expected name=value")
 	}
-	values, err := p.source(strings.TrimRight(name, blanks))
+	c := &Condition{op: '='}
+	err := p.source(c, strings.TrimRight(name, blanks))
 	if err != nil {
 		return nil, err
 	}
 	p.at += len(name) + 1
 	end := p.at + len(value)
-	c := &Condition{op: '=', values: values}
 	if value = strings.Trim(value, blanks); value == "*" {
 		c.op = '*'
 	} else if c.value, err = p.unescape(value); err != nil {
@@ -142,33 +159,34 @@ func (p *parser) comparison() (*Condition, error) {
 	return c, nil
 }
 
-func (p *parser) source(name string) (func(*Facts) []string, error) {
+// source sets where the comparison c takes its values from.
+func (p *parser) source(c *Condition, name string) error {
 	if name == "" || strings.ContainsAny(name[len(name)-1:], "<>~:") {
-		return nil, p.errorf("expected name=value; equality is the only comparison")
+		return p.errorf("expected name=value; equality is the only comparison")
 	}
-	prefix, rest, _ := strings.Cut(name, ":")
-	switch rest = strings.Trim(rest, blanks); strings.ToLower(strings.Trim(prefix, blanks)) {
-	case "method":
-		if rest != "" {
-			return func(f *Facts) []string { return f.Method(rest) }, nil
+	prefix, rest, hasPrefix := strings.Cut(name, ":")
+	prefix, rest = strings.ToLower(strings.Trim(prefix, blanks)), strings.Trim(rest, blanks)
+	switch {
+	case prefix == "subject" && rest != "":
+		if c.values = subjectParts[strings.ToLower(rest)]; c.values == nil {
+			return p.errorf("the subject has only format, username and namequalifier, not %q", rest)
 		}
-	case "subject":
-		switch strings.ToLower(rest) {
-		case "format":
-			return func(f *Facts) []string { return []string{f.Format} }, nil
-		case "username":
-			return func(f *Facts) []string { return []string{f.Username} }, nil
-		case "namequalifier":
-			return func(f *Facts) []string { return []string{f.NameQualifier} }, nil
-		}
-		if rest != "" {
-			return nil, p.errorf("the subject has only format, username and namequalifier, not %q", rest)
-		}
+		return nil
+	case prefix == "method" && rest != "":
+		c.attribute = rest
+	case !p.bareNames || hasPrefix && typo.Of(prefix, "method", "subject") != "":
+		return p.errorf("the name %q must start with method: or subject:", name)
+	default:
+		c.attribute = name
 	}
-	if !p.bareNames {
-		return nil, p.errorf("the name %q must start with method: or subject:", name)
-	}
-	return func(f *Facts) []string { return f.Method(name) }, nil
+	c.values = func(f *Facts) []string { return f.Method(c.attribute) }
+	return nil
+}
+
+var subjectParts = map[string]func(*Facts) []string{
+	"format":        func(f *Facts) []string { return []string{f.Format} },
+	"username":      func(f *Facts) []string { return []string{f.Username} },
+	"namequalifier": func(f *Facts) []string { return []string{f.NameQualifier} },
 }
 
 func (p *parser) unescape(value string) (string, error) {

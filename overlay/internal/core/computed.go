@@ -20,7 +20,7 @@ type computed struct {
 
 	// has, if set, is a quicker test for one of the entries.
 	has func(v *View, e *backend.Entry, value backend.ID) bool
-	// holders returns at least the entries that have a value.
+	// holders returns at least the entries that have a value, or nil if any may.
 	holders func(v *View, value *backend.Entry) backend.Set
 }
 

@@ -113,7 +113,11 @@ func (v *View) Candidates(term *schema.Matcher) backend.Set {
 		sets = append(sets, v.Tx.Indexed(term)) // a stored value may name a missing entry
 	}
 	if a := v.assertionOf(term); a.entry != nil {
-		sets = append(sets, c.holders(v, a.entry), backend.SetOf(slices.Clone(a.groups)...))
+		holders := c.holders(v, a.entry)
+		if holders == nil {
+			return nil
+		}
+		sets = append(sets, holders, backend.SetOf(slices.Clone(a.groups)...))
 	}
 	return backend.Union(sets...)
 }

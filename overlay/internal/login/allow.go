@@ -5,9 +5,8 @@ import (
 	"slices"
 
 	"github.com/ubidir/ubidir/backend"
-	"github.com/ubidir/ubidir/overlay/internal/typo"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/validity"
-	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 )
 
 // These steps look for anything that forbids the login: in the method, the application and the account.
@@ -117,24 +116,12 @@ func (r *run) allowMappedUser() error {
 		return nil
 	}
 	if r.userMethod = r.methodChild(r.account.local); r.userMethod == nil {
-		return r.checkMisspeltChildren(r.account.local)
+		if doubt := accounts.MisnamedChild(r.Judge, r.account.local, r.methodRDN.AVAs[0].Value); doubt != nil {
+			return r.doubted(doubt)
+		}
+		return nil
 	}
 	return r.allowedBy("user", r.account.local, r.userMethod)
-}
-
-// checkMisspeltChildren denies if a child seems meant to forbid the method, but is not read so.
-func (r *run) checkMisspeltChildren(user *backend.Entry) error {
-	for id := range backend.Each(r.tx.Children(user.ID)) {
-		child := r.tx.Entry(id)
-		name, method := r.tx.RDN(child), r.methodRDN.AVAs[0].Value
-		if r.v.Is(child, vocabulary.NodeData) || r.Judge.Holds(r.Judge.Own(child)) || !typo.Within(name.AVAs[0].Value, method, 1) {
-			continue
-		}
-		if name.Norm == r.methodRDN.Norm || !r.tx.Exists(r.tx.Child(r.method.Parent, name.Norm)) {
-			return r.misconfigured(id, "correct its name and class", "it seems meant to forbid the method %s", method)
-		}
-	}
-	return nil
 }
 
 func (r *run) checkAccount() error {

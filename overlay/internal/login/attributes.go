@@ -9,6 +9,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/condition"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 )
 
@@ -58,7 +59,7 @@ func (r *run) mapAttributes() error {
 		if !applies {
 			continue
 		}
-		name := strings.TrimSpace(cmp.Or(e.Value(r.v.AttributeName), e.Value(r.v.CN)))
+		name := r.mappedName(e)
 		texts, err := r.needs(e, r.v.AttributeValue)
 		if err != nil {
 			return err
@@ -76,7 +77,30 @@ func (r *run) mapAttributes() error {
 			}
 		}
 	}
-	r.attributes = mapped
+	r.attributes, r.attributeMappings = mapped, entries
+	return nil
+}
+
+func (r *run) mappedName(e *backend.Entry) string {
+	return strings.TrimSpace(cmp.Or(e.Value(r.v.AttributeName), e.Value(r.v.CN)))
+}
+
+// checkNegated denies if a condition tests for the absence of an attribute that the
+// method's table never gives, while it does give one of nearly that name.
+func (r *run) checkNegated(at backend.ID, c *condition.Condition) error {
+	if r.attributeMappings == nil {
+		return nil // only the provider knows the names
+	}
+	for _, name := range c.Negated() {
+		given := make([]string, len(r.attributeMappings))
+		for i, e := range r.attributeMappings {
+			given[i] = strings.ToLower(r.mappedName(e))
+		}
+		if meant := typo.Of(strings.ToLower(name), given...); meant != "" && !typo.DiffersInDigit(name, meant) {
+			return r.misconfigured(at, "correct one of the two names",
+				"its condition negates %s, which the method %s never has; its attribute mapping gives %s", name, r.tx.Name(r.method), meant)
+		}
+	}
 	return nil
 }
 
@@ -99,6 +123,9 @@ func (r *run) anyHolds(at backend.ID, texts []string, parse func(string) (*condi
 		c, err := parse(text)
 		if err != nil {
 			return false, "", r.badRule(at, r.v.Condition, err)
+		}
+		if err := r.checkNegated(at, c); err != nil {
+			return false, "", err
 		}
 		if !holds && c.Holds(&facts) {
 			holds, which = true, text

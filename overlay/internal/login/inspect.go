@@ -120,7 +120,9 @@ func (in *inspector) group(e *backend.Entry) {
 		in.fault(Error, "group", e.ID, "add a ubiloginAuthMethod child named as the method", "it has a condition but no enabled method, so the condition is never evaluated")
 	}
 	for _, child := range in.children(e, vocabulary.Method) {
-		in.namedMethod(child)
+		if in.method = in.namedMethod(child); in.method != nil {
+			in.negatedNames(e)
+		}
 	}
 	for _, text := range membership.URLs(in.v, &e.Entry) {
 		const mend = "correct the URL"

@@ -1,12 +1,12 @@
 package login
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
-	"github.com/ubidir/ubidir/overlay/internal/mapping"
 	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 )
@@ -68,9 +68,10 @@ func (in *inspector) links(table *backend.Entry) {
 		return
 	}
 	providers, merges := in.providersOf(service), false
+	var incomplete []*regexp.Regexp
 	for id := range backend.Each(in.tx.Sources(service.ID, in.v.ServiceDN)) {
 		m := mapper{entry: in.tx.Entry(id), service: service}
-		in.linksFromNothing(m, table)
+		incomplete = append(incomplete, in.incompleteKeys(m)...)
 		merges = merges || slices.ContainsFunc(slices.Concat(m.entry.Values(in.v.InputParameter), service.Values(in.v.InputParameter)),
 			func(text string) bool { return strings.Contains(text, ".nameQualifier") })
 	}
@@ -83,6 +84,9 @@ func (in *inspector) links(table *backend.Entry) {
 		switch qualifier := e.Value(in.v.NameIDParts[2]); {
 		case e.Value(in.v.NameIDParts[0]) == "":
 			foreign++
+		case slices.ContainsFunc(incomplete, func(form *regexp.Regexp) bool { return form.MatchString(e.Value(in.v.NameIDParts[0])) }):
+			in.fault(Warning, "federation", id, "delete it, and let the person link again",
+				"its subject was made while a value that the mapping needs was missing, so no login matches it")
 		case merges || len(providers) == 0 || providers[qualifier] || e.Value(in.v.LinkIssuer) != "":
 		case len(providers) > 1 || in.loginGroups().providers[qualifier]:
 			in.fault(Warning, "federation", id, "let the person link again, or set "+in.v.LinkIssuer.Name+" to the provider's own name qualifier",
@@ -95,14 +99,53 @@ func (in *inspector) links(table *backend.Entry) {
 	}
 }
 
-// linksFromNothing reports the links whose key is what a mapping entry makes of no input at all.
-func (in *inspector) linksFromNothing(m mapper, table *backend.Entry) {
-	id, _, err := in.keyOf(m, expression.NameID{})
-	if err != nil || strings.TrimSpace(id.Value) == "" {
+// incompleteKeys returns the forms that a mapping entry's key takes when all its inputs
+// are missing, or any one. A digest with only one missing looks like any other.
+func (in *inspector) incompleteKeys(m mapper) (forms []*regexp.Regexp) {
+	const anything = "\x00"
+	var read []string
+	formWithout := func(missing func(name string) bool) string {
+		env := &expression.Env{Method: func(name string) ([]string, error) {
+			if !slices.Contains(read, name) {
+				read = append(read, name)
+			}
+			if missing(name) {
+				return nil, nil
+			}
+			return []string{anything}, nil
+		}}
+		inputs, err := in.inputs(m, env)
+		key := text(inputs["subject"])
+		if err != nil || strings.TrimSpace(key) == "" || inputs["subject"].Origin.Identifies() && len(read) > 0 && slices.ContainsFunc(read, missing) {
+			return ""
+		}
+		return regexp.MustCompile(anything+"+").ReplaceAllLiteralString(regexp.QuoteMeta(key), ".+")
+	}
+	complete := formWithout(func(string) bool { return false })
+	found := []string{formWithout(func(string) bool { return true })}
+	for _, absent := range slices.Clone(read) {
+		if form := formWithout(func(name string) bool { return name == absent }); form != complete && form != ".+" {
+			found = append(found, form)
+		}
+	}
+	for _, form := range found {
+		if compiled, err := regexp.Compile("^" + form + "$"); err == nil && form != "" {
+			forms = append(forms, compiled)
+		}
+	}
+	return forms
+}
+
+// negatedNames holds a group's conditions against the attribute mapping of in.method.
+func (in *inspector) negatedNames(group *backend.Entry) {
+	table, _ := in.follow(in.method, in.v.AttributeTableDN, vocabulary.AttributeTable)
+	if table == nil {
 		return
 	}
-	for _, link := range (mapping.Key{NameID: id}).SameValue(in.tx, in.v, table.ID) {
-		in.fault(Warning, "federation", link.ID, "delete it, and let the person link again",
-			"it was made when the values that %s needs were missing, so no login matches it", in.tx.Name(m.entry))
+	in.attributeMappings = in.children(table, vocabulary.AttributeMapping)
+	for _, text := range group.Values(in.v.Condition) {
+		if c, err := in.groupCondition(text); err == nil {
+			in.failed("group", in.checkNegated(group.ID, c))
+		}
 	}
 }

@@ -76,7 +76,10 @@ func (in *inspector) itemValue(item *backend.Entry, value *policy.Value) {
 			in.fault(Error, "policy", item.ID, "define it in the file that --authorizer names, or correct the name", "%v", err)
 		}
 	}
-	if prefix := value.MeantPrefix(); prefix != "" {
+	if prefix := value.MeantPrefix; prefix != "" && in.isEssential(in.tx.Entry(item.Parent), strings.TrimSpace(item.Value(in.v.AttributeName))) {
+		in.fault(Error, "policy", item.ID, "start it with "+prefix+" if that was meant, and else with text:",
+			"%q has no known prefix, and gives a required attribute or the username, so the logins that reach it are denied", value.Text)
+	} else if prefix != "" {
 		in.fault(Warning, "policy", item.ID, "start it with "+prefix+" if that was meant, and else with text:",
 			"%q has no known prefix, so it is released as plain text", value.Text)
 	}

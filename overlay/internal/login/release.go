@@ -31,12 +31,13 @@ func (en *Engine) SetAuthorizer(a *customerid.Authorizer) { en.authorizer.Store(
 // A releaser works out what one policy releases. It reaches the response only if all goes well.
 type releaser struct {
 	*run
-	env      *expression.Env
-	value    *policy.Value // the one being evaluated
-	person   customerid.Person
-	released policy.Release
-	subject  expression.NameID
-	lost     *backend.Entry // an item that did not apply, and names a group that does not exist
+	env         *expression.Env
+	value       *policy.Value // the one being evaluated
+	person      customerid.Person
+	released    policy.Release
+	subject     expression.NameID
+	misprefixed []*backend.Entry
+	lost        *backend.Entry // an item that did not apply, and names a group that does not exist
 }
 
 func (r *run) release(entry *backend.Entry) error {
@@ -94,7 +95,24 @@ func (r *run) apply(entry *backend.Entry, items []*backend.Entry, withLost bool)
 	if len(violations) > 0 {
 		return nil, &denial{reason: violations[0].Reason, message: violations[0].Message}
 	}
-	return rel, r.checkConstraintNames(entry, items)
+	return rel, cmp.Or(r.checkConstraintNames(entry, items), rel.checkPrefixes(entry))
+}
+
+// checkPrefixes denies if a required attribute or the username rests on text such as
+// "uesr:mobile", which is there for everybody because its prefix is misspelt.
+func (r *releaser) checkPrefixes(entry *backend.Entry) error {
+	for _, item := range r.misprefixed {
+		if name := strings.TrimSpace(item.Value(r.v.AttributeName)); r.isEssential(entry, name) {
+			return r.misconfigured(item.ID, "correct the prefix, or start the value with text:", "its value has a misspelt prefix, and %s decides who enters", name)
+		}
+	}
+	return nil
+}
+
+func (r *run) isEssential(policy *backend.Entry, name string) bool {
+	return name == "username" || slices.ContainsFunc(policy.Values(r.v.RequiredAttribute), func(required string) bool {
+		return strings.EqualFold(strings.TrimSpace(required), name)
+	})
 }
 
 // checkConstraintNames denies if a single-value constraint holds only because it is misspelt.
@@ -191,6 +209,9 @@ func (r *releaser) releaseItem(item *backend.Entry) error {
 	for _, text := range texts {
 		if r.value, err = r.policyValue(text); err != nil {
 			return r.badRule(item.ID, r.v.AttributeValue, err)
+		}
+		if r.value.MeantPrefix != "" {
+			r.misprefixed = append(r.misprefixed, item)
 		}
 		result, err := r.evaluate(r.value)
 		if _, isDenial := errors.AsType[*denial](err); isDenial || errors.Is(err, ErrWaiting) {

@@ -27,18 +27,19 @@ type run struct {
 	req   *Request
 	calls *calls
 
-	method       *backend.Entry
-	methodTerms  validity.Terms
-	methodRDN    schema.RDN
-	application  *backend.Entry
-	provider     string            // the method's own name qualifier
-	subject      expression.NameID // with its name qualifier filled in
-	attributes   attributes        // the method's, after mapping
-	account      *account
-	userMethod   *backend.Entry // the local account's child for the method, if it has one
-	ignorePolicy bool
-	unlinked     bool // federation was tried, and found no link
-	groups       []backend.ID
+	method            *backend.Entry
+	attributeMappings []*backend.Entry // that made attributes; nil if the method has no table
+	methodTerms       validity.Terms
+	methodRDN         schema.RDN
+	application       *backend.Entry
+	provider          string            // the method's own name qualifier
+	subject           expression.NameID // with its name qualifier filled in
+	attributes        attributes        // the method's, after mapping
+	account           *account
+	userMethod        *backend.Entry // the local account's child for the method, if it has one
+	ignorePolicy      bool
+	unlinked          bool // federation was tried, and found no link
+	groups            []backend.ID
 
 	response Response
 }

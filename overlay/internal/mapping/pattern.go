@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/ubidir/ubidir/overlay/internal/typo"
 )
 
 // A Source returns the values of a method attribute.
@@ -23,6 +25,8 @@ type piece struct {
 }
 
 const maxPatternDepth = 64
+
+var prefixes = []string{"method", "uppercase", "lowercase"}
 
 // ParsePattern parses a pattern. Its errors give the position.
 func ParsePattern(text string) (Pattern, error) {
@@ -58,6 +62,8 @@ func parsePattern(text string, at, depth int) (p Pattern, end int, err error) {
 			if next.inner, at, err = parsePattern(text, open+1+len(body)-len(name), depth+1); err != nil {
 				return nil, 0, err
 			}
+		case hasPrefix && typo.Of(prefix, prefixes...) != "":
+			return nil, 0, patternError(text, open, fmt.Sprintf("%q is a likely typo of %s", prefix, typo.Of(prefix, prefixes...)))
 		default:
 			if at = open + 1 + len(body); prefix != "method" || !hasPrefix {
 				name = body // a name may be a URN

@@ -33,6 +33,8 @@ type Value struct {
 	Binary   bool   // User: release as Base64
 	Template *expression.Template
 	Keys     []customerid.Key // EIDM: its key. Expression: the constant keys in it
+	// MeantPrefix is the prefix that a value with none almost starts with.
+	MeantPrefix string
 }
 
 // ParseValue parses a value. One with no known prefix is text with ${…}.
@@ -58,7 +60,7 @@ func ParseValue(text string, limits expression.Limits) (*Value, error) {
 		if err != nil {
 			return nil, err
 		}
-		v, keys = &Value{Source: Expression, Text: text, Template: template}, template.Keys("eidm")
+		v, keys = &Value{Source: Expression, Text: text, Template: template, MeantPrefix: meantPrefix(text)}, template.Keys("eidm")
 	}
 	if v.Text == "" {
 		return nil, errors.New("the name of an attribute is missing")
@@ -73,10 +75,9 @@ func ParseValue(text string, limits expression.Limits) (*Value, error) {
 	return v, nil
 }
 
-// MeantPrefix returns the prefix that a value with none almost starts with, or "".
-func (v *Value) MeantPrefix() string {
-	written, _, hasColon := strings.Cut(v.Text, ":")
-	if v.Source != Expression || !hasColon {
+func meantPrefix(text string) string {
+	written, _, hasColon := strings.Cut(text, ":")
+	if !hasColon {
 		return ""
 	}
 	for _, prefix := range []string{"text", "user", "method", "eidm"} {

@@ -74,8 +74,8 @@ func (k Keeper) renamePasswordMethod(settings []string, from, to schema.RDN) []s
 // and users. Left behind, they would allow whichever method took the name next.
 func (k Keeper) renameMethodChildren(from, to schema.RDN) error {
 	tx, v := k.Tx, k.Table
-	named := tx.Indexed(v.Schema.Compile(&schema.Filter{Op: schema.Equal, Attribute: v.CN.Name, Value: from.AVAs[0].Value}))
-	for _, id := range slices.Collect(backend.Each(backend.Intersection(named, v.All(tx, vocabulary.Method)))) {
+	// A large transaction keeps the index of cn on another goroutine, so it cannot be read here.
+	for _, id := range slices.Collect(backend.Each(v.All(tx, vocabulary.Method))) {
 		child := tx.Entry(id)
 		if tx.RDN(child).Norm != from.Norm || v.Is(tx.Entry(child.Parent), vocabulary.Server) || tx.Exists(tx.Child(child.Parent, to.Norm)) {
 			continue

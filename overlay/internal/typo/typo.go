@@ -1,7 +1,10 @@
 // Package typo tells whether one name is a likely misspelling of another.
 package typo
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+)
 
 // Likely reports whether written is not the known name, but differs from it only
 // in case or by one edit.
@@ -40,4 +43,16 @@ func Of(written string, known ...string) (meant string) {
 		}
 	}
 	return meant
+}
+
+// DiffersInDigit reports whether two names are the same but for the values of their
+// digits, as password.1 and password.2 are. Such names are seldom typos.
+func DiffersInDigit(a, b string) bool {
+	mask := func(r rune) rune {
+		if unicode.IsDigit(r) {
+			return '0'
+		}
+		return unicode.ToLower(r)
+	}
+	return !strings.EqualFold(a, b) && strings.Map(mask, a) == strings.Map(mask, b)
 }

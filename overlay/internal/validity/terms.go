@@ -43,9 +43,9 @@ type Terms struct {
 	// InSessions says that the entry lies in a store of SSO sessions.
 	InSessions bool
 
-	disabled, locked bool
-	starts, ends     bool
-	from, until      int64 // in milliseconds
+	disabled                 bool
+	starts, ends             bool
+	from, until, lockedUntil int64 // in milliseconds
 }
 
 // At returns the status at a time.
@@ -59,14 +59,14 @@ func (t Terms) At(now time.Time) Status {
 		return NotYetValid
 	case t.ends && now.UnixMilli() >= t.until:
 		return Expired
-	case t.locked:
+	case t.lockedUntil > 0 && now.UnixMilli() < t.lockedUntil:
 		return Locked
 	}
 	return Active
 }
 
 // IsTimed reports whether the status can change with no write.
-func (t Terms) IsTimed() bool { return t.starts || t.ends }
+func (t Terms) IsTimed() bool { return t.starts || t.ends || t.lockedUntil > 0 }
 
 // And returns the terms under which both hold.
 func (t Terms) And(other Terms) Terms {
@@ -74,7 +74,8 @@ func (t Terms) And(other Terms) Terms {
 		t.By = other.By
 	}
 	t.Doubt = cmp.Or(t.Doubt, other.Doubt)
-	t.InSessions, t.disabled, t.locked = t.InSessions || other.InSessions, t.disabled || other.disabled, t.locked || other.locked
+	t.InSessions, t.disabled = t.InSessions || other.InSessions, t.disabled || other.disabled
+	t.lockedUntil = max(t.lockedUntil, other.lockedUntil)
 	if other.starts {
 		t.startAt(other.from)
 	}
@@ -111,7 +112,9 @@ func Stated(v *vocabulary.Vocabulary, e *backend.Entry) (t Terms) {
 		case v.NSAccountLock:
 			t.disabled = t.disabled || !strings.EqualFold(a.Values[0], "FALSE")
 		case v.PwdLockedTime:
-			t.locked = true
+			t.lockedUntil = never
+		case v.PwdLockoutEnd:
+			t.lockedUntil = max(t.lockedUntil, instant(v, a.Values[0], never))
 		case v.NotBefore:
 			for _, value := range a.Values {
 				t.startAt(number(value, never))
@@ -120,7 +123,7 @@ func Stated(v *vocabulary.Vocabulary, e *backend.Entry) (t Terms) {
 			for _, value := range a.Values {
 				t.endAt(number(value, always))
 			}
-		case v.PwdStartTime, v.PwdLockoutEnd:
+		case v.PwdStartTime:
 			t.startAt(instant(v, a.Values[0], never))
 		case v.PwdEndTime:
 			t.endAt(instant(v, a.Values[0], always))
