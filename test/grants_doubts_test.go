@@ -123,6 +123,10 @@ func TestConfigurationThatIsNotUnderstoodDenies(t *testing.T) {
 		"an unknown child of a policy":  {record("cn=x,"+demoPolicy, "objectClass: ubiloginRestriction", "cn: x"), "cn=x," + demoPolicy, invoices},
 		"an unknown child of a table":   {record("cn=x,"+demoBankTable, "objectClass: ubiloginRestriction", "cn: x"), "cn=x," + demoBankTable, bankVisit("cust-40217")},
 		"a misspelt single-value name":  {addition(demoPolicy, "ubiloginSingleValueAttribute: emial"), demoPolicy, invoices},
+		"a disabled child with a typo": {
+			record("cn=bnak.1,"+demoAino, "objectClass: ubiloginAuthMethod", "ubiloginEnabled: FALSE") + record("cn=bank.1,"+demoAino, "changetype: delete"),
+			"cn=bnak.1," + demoAino, bankVisit("cust-40217"),
+		},
 		"an item whose group is missing": {
 			record("cn=x,"+demoPolicy, "objectClass: ubiloginPolicyItem", "ubiloginGroupDN: cn=Gone,"+demoGroups,
 				"ubiloginAttributeName: email", "ubiloginAttributeValue: text:second@example.com"),

@@ -118,6 +118,25 @@ func TestReferenceToConfigurationWaitsAndDenies(t *testing.T) {
 	}
 }
 
+func TestMethodRenameTakesItsChildrenAlong(t *testing.T) {
+	d := serveDemo(t)
+	h.Must(t, d.root.Rename("cn=password.1,"+ssoNode, "cn=secret.1", ""))
+	d.wantGranted(visit{Method: "secret.1", User: demoAino, Application: demoPortal}, demoAino)
+	d.wantBind(demoAino, d.password, 0)
+	h.Same(t, d.root.Find(suffix, "(cn=password.1)"))
+	h.Same(t, d.root.Values(demoDirectory, "ubiloginConfString"), "directory ldap:///"+suffix, "password-name secret.1")
+
+	// A new method that takes the old name is allowed nowhere.
+	d.wantGranted(ebankVisit("01"), "")
+	h.Must(t, d.root.Rename("cn=ebank.1,"+ssoNode, "cn=ebank.2", ""))
+	d.allowMethod("ebank.1", ssoNode)
+	d.want(ebankVisit("01").with("personId=1"), "denied", "method-not-allowed")
+	d.wantNoFindings()
+
+	h.Must(t, d.root.Delete("cn=idcard.1,"+ssoNode))
+	d.wantNamed("cn=idcard.1," + demoBenefits)
+}
+
 func TestCheckNamesARuleThatARenameLeftBehind(t *testing.T) {
 	d := serveDemo(t, writesSubtree(demoEero, demoPartnerSite))
 	d.wantNoFindings()

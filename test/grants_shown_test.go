@@ -33,6 +33,7 @@ func TestAllowedApplicationsAgreeWithLogin(t *testing.T) {
 		"an account is enabled":          {demoLiisa, demoLiisa, "ubiloginEnabled: TRUE", true},
 		"the application is disabled":    {demoAino, demoPortal, "ubiloginEnabled: FALSE", false},
 		"it names the user directly":     {demoAino, demoPortal, "ubiloginAllowAccess: " + demoAino, false},
+		"it admits Authenticated Users":  {demoNoora, demoPortal, "ubiloginAllowAccess: " + demoAnyone, true},
 		"a group is disabled":            {demoAino, demoStaff, "ubiloginEnabled: FALSE", false},
 		"the site allows another method": {demoAino, demoApplications, "ubiloginAuthMethodDN: cn=idcard.1," + ssoNode, false},
 		"the account is locked":          {demoAino, demoAino, "pwdAccountLockedTime: 20260101000000Z", false},

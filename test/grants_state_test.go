@@ -20,6 +20,7 @@ var outOfForce = []struct{ line, status string }{
 	{"pwdEndTime: 20200101000000Z", "expired"},
 	{"shadowExpire: 10", "expired"},
 	{"pwdAccountLockedTime: 20260101000000Z", "locked"},
+	{"pwdAccountTmpLockoutEnd: 22000101000000Z", "locked"},
 }
 
 func TestEntryOutOfForceIsNotUsed(t *testing.T) {

@@ -110,6 +110,7 @@ func TestOnlyManagementWritesWhatGrants(t *testing.T) {
 		{"a name that an item waits for", create("cn=Entitled,"+demoGroups, group)},
 		{"a name that a reference waits for", create("cn=Later,"+demoApplications, "objectClass: ubiloginPolicy")},
 		{"a name that a URL waits for", create("ou=Later,"+demoSite, unit)},
+		{"the name of a method", func(c *h.Client) error { return c.Rename("cn=idcard.1,"+ssoNode, "cn=idcard.2", "") }},
 		{"the account that a rule is about", func(c *h.Client) error { return c.Delete(gone) }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
