@@ -35,7 +35,7 @@ func TestMeantPrefix(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := value.MeantPrefix(); got != want {
+		if got := value.MeantPrefix; got != want {
 			t.Errorf("%s: got %q, want %q", text, got, want)
 		}
 	}
