@@ -138,7 +138,7 @@ func TestMethodRenameTakesItsChildrenAlong(t *testing.T) {
 }
 
 func TestCheckNamesARuleThatARenameLeftBehind(t *testing.T) {
-	d := serveDemo(t, writesSubtree(demoEero, demoPartnerSite))
+	d := serveDemo(t, eeroWrites(demoPartnerSite))
 	d.wantNoFindings()
 	h.Must(t, d.root.Rename(demoPartnerSite, "ou=Allies", ""))
 	d.wantNamed(demoPartnerSite)

@@ -13,8 +13,8 @@ import (
 // demoRule is an access rule about one account or group.
 func demoRule(who, rest string) string { return `who: "` + who + `", ` + rest }
 
-func writesSubtree(who, subtree string) string {
-	return demoRule(who, `subtree: "`+subtree+`", allow: write`)
+func eeroWrites(subtree string) string {
+	return demoRule(demoEero, `subtree: "`+subtree+`", allow: write`)
 }
 
 func TestExtraClassGivesNoRight(t *testing.T) {
@@ -42,7 +42,7 @@ func TestExtraClassGivesNoRight(t *testing.T) {
 }
 
 func TestSecretsGoWithAMoveOrADelete(t *testing.T) {
-	d := serveDemo(t, writesSubtree(demoEero, demoUsers))
+	d := serveDemo(t, eeroWrites(demoUsers))
 	const hers, his, spare = "cn=password.1," + demoAino, "cn=password.1," + demoEero, "cn=Spare," + demoUsers
 	h.Must(t, changePassword(d.root, demoEero, "", "password-of-eero"))
 	eero := d.server.As(demoEero, "password-of-eero")
@@ -84,7 +84,7 @@ func TestOnlyManagementWritesWhatGrants(t *testing.T) {
 		unit  = "objectClass: organizationalUnit"
 		group = "objectClass: ubiloginGroup"
 	)
-	d := serveDemo(t, writesSubtree(demoEero, suffix), demoRule(gone, "attributes: [mobile], allow: none"))
+	d := serveDemo(t, eeroWrites(suffix), demoRule(gone, "attributes: [mobile], allow: none"))
 	d.change("cn=Management Services,"+system, "add member: "+demoNoora)
 	d.create(gone, person()...)
 	d.change(demoBenefits, "add ubiloginAllowAccess: cn=Admitted,"+demoGroups, "add ubiloginPolicyDN: cn=Later,"+demoApplications)
@@ -151,7 +151,7 @@ func TestNobodySetsThePasswordOfTheirBetters(t *testing.T) {
 }
 
 func TestMoveIsJudgedByWhatItCarriesAndWhereItLands(t *testing.T) {
-	d := serveDemo(t, writesSubtree(demoEero, demoSite))
+	d := serveDemo(t, eeroWrites(demoSite))
 	const plain, member = "cn=Plain," + demoUsers, "cn=Member," + demoUsers
 	d.create(plain, person()...)
 	d.create(member, person("ubiloginMemberOf: "+demoSupport)...)
