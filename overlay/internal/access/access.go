@@ -50,8 +50,14 @@ func (p *Policy) For(j *validity.Judge, v *grants.Table, account *backend.Entry)
 	}
 	groups := r.staticGroups(r.self)
 	for i := range r.state.rules {
-		if rule := &r.state.rules[i]; rule.fitsAccount(r.self, groups) && (rule.level == grants.None || holds(rule.terms)) {
+		switch rule := &r.state.rules[i]; {
+		case !rule.fitsAccount(r.self, groups):
+		case rule.level == grants.None || holds(rule.terms):
 			r.rules = append(r.rules, rule)
+		case rule.level == grants.Read:
+			limit := *rule
+			limit.onlyLimits = true
+			r.rules = append(r.rules, &limit)
 		}
 	}
 	return r

@@ -40,6 +40,8 @@ type rule struct {
 	class      *schema.ObjectClass
 	attributes []*schema.AttributeType
 	level      grants.Level
+	// onlyLimits says that it keeps its accounts from more than level, but gives them nothing.
+	onlyLimits bool
 }
 
 func (r Rule) parse(s *schema.Schema) (parsed rule, who schema.DN, err error) {

@@ -113,24 +113,26 @@ func (t *Target) Entry() grants.Level {
 	if t.rights.root {
 		return grants.Write
 	}
-	least := grants.None
+	least, most := grants.None, grants.Write
 	for _, rule := range t.rules {
 		switch {
 		case len(rule.attributes) > 0:
+		case rule.onlyLimits:
+			most = rule.level
 		case t.fallsShort(rule):
 			least = grants.Read
 		default:
-			return max(least, rule.level)
+			return max(least, min(most, rule.level))
 		}
 	}
-	return max(least, t.atLeastOwn(t.byRole))
+	return max(least, min(most, t.atLeastOwn(t.byRole)))
 }
 
 // Visible reports whether the account may know that the entry exists. A rule
 // that opens some of its attributes implies that.
 func (t *Target) Visible() bool {
 	for _, rule := range t.rules {
-		if rule.level > grants.None || len(rule.attributes) == 0 {
+		if !rule.onlyLimits && (rule.level > grants.None || len(rule.attributes) == 0) {
 			return rule.level > grants.None
 		}
 	}
@@ -149,6 +151,8 @@ func (t *Target) Attribute(a *schema.AttributeType) grants.Level {
 	for _, rule := range t.rules {
 		switch {
 		case !rule.fitsAttribute(a):
+		case rule.onlyLimits:
+			most = min(most, rule.level)
 		case t.fallsShort(rule):
 			if !row.IsSecret() {
 				least = grants.Read
@@ -160,7 +164,7 @@ func (t *Target) Attribute(a *schema.AttributeType) grants.Level {
 		case rule.level == grants.Write && row.Grants == grants.Membership:
 			least = grants.Read
 		default:
-			return max(least, rule.level)
+			return max(least, min(most, rule.level))
 		}
 	}
 	return max(least, min(most, t.byTable(row)))

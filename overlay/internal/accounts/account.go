@@ -62,7 +62,10 @@ func (ps *Policies) Account(j *validity.Judge, e *backend.Entry, isService func(
 	if hasOwn {
 		a.Holder = e
 	} else if len(a.children) > 0 {
-		child := a.children[max(0, slices.IndexFunc(a.children, func(c passwordChild) bool { return c.inForce && ChildHashes(v, c.Entry) != nil }))]
+		binds := func(c passwordChild) bool {
+			return c.inForce && j.Holds(c.policy.Terms) && ChildHashes(v, c.Entry) != nil
+		}
+		child := a.children[max(0, slices.IndexFunc(a.children, binds))]
 		a.Holder, a.Policy = child.Entry, child.policy
 	}
 	return a

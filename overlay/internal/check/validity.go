@@ -21,7 +21,7 @@ func (c *checker) doubts(e *backend.Entry) {
 		c.fault(login.Error, "unusable", e.ID, doubt.Problem, doubt.Fix)
 	}
 	for _, a := range e.Attributes {
-		if a.Type.Learned() && doubts == nil && !c.unknown[a.Type] && c.Is(e, ^grants.InSessions) {
+		if a.Type.Learned() && doubts == nil && !c.unknown[a.Type] && c.Is(e, ^grants.InSessions|vocabulary.User) {
 			c.unknown[a.Type] = true
 			c.fault(login.Note, "attribute", e.ID, fmt.Sprintf("the attribute %s is unknown, so it is stored but not evaluated", a.Type.Name),
 				"nothing, if it restricts no login; else map it in the names section")
@@ -104,7 +104,7 @@ func (c *checker) nodeData(e *backend.Entry) {
 		return
 	}
 	switch {
-	case kind&^grants.InSessions != 0:
+	case kind&^grants.InSessions != 0 || kind&vocabulary.NodeData != 0 && kind&vocabulary.User != 0:
 		c.fault(login.Error, "access", e.ID, "it is a link, token or SSO session that has the class of an account or of configuration too", "delete it, and see from creatorsName who wrote it")
 	case e.Value(c.UserPassword) != "":
 		c.fault(login.Note, "access", e.ID, "it is a link, token or SSO session, so its userPassword does not bind", "make an account for whoever binds with it")

@@ -11,8 +11,8 @@ type Origin struct {
 	Personal bool // some value of this person or login went in
 	Hashed   bool // it went through a digest
 
-	gap   bool // an attribute or the subject's value was missing or blank
-	blank bool // so was something that a login need not have, such as sso.id
+	gap   bool // an attribute or an identifier was missing or blank
+	blank bool // so was something that a login need not have, such as a qualifier
 }
 
 // Incomplete reports whether a value that the result needs was missing.
@@ -49,12 +49,10 @@ func (o *Origin) readProperty(base, key, v any) {
 		o.read(v)
 	case NameID, username, SSO:
 		switch {
-		case key == "value":
+		case key == "value" || key == "spProvidedID" || key == "id":
 			o.read(v)
 		case isBlank(v):
 			o.blank = true
-		case key == "id" || key == "spProvidedID":
-			o.Personal = true
 		}
 	default:
 		o.gap = o.gap || isBlank(v)

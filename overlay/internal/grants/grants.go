@@ -79,7 +79,7 @@ var Kinds = [...]Kind{
 }
 
 // InSessions is the kinds of entry that may lie below a session store without being configuration.
-const InSessions = vocabulary.NodeData | vocabulary.SessionStore | vocabulary.RefreshTokenTable | vocabulary.Account
+const InSessions = vocabulary.NodeData | vocabulary.SessionStore | vocabulary.RefreshTokenTable | vocabulary.Account | vocabulary.User
 
 // families are the kinds that describe one entry together.
 var families = [...]vocabulary.Kind{vocabulary.AnyPerson, vocabulary.AnyGroup}

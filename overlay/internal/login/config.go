@@ -108,7 +108,11 @@ func (r *run) checkUnknownReferences(e *backend.Entry, t *schema.AttributeType, 
 		}
 		for _, name := range slices.Concat(a.Values, r.tx.LinkValues(e.ID, a.Description)) {
 			target := r.entry(name)
-			if target == nil || target.ID == r.tx.Targets(e.ID, t).Seek(1) {
+			own := r.tx.Targets(e.ID, t).Seek(1)
+			if target == nil && own == 0 && kind == vocabulary.Policy && a.Type.Learned() && r.isHere(name) {
+				return r.misconfigured(e.ID, "correct or remove the value", "%s is not evaluated, and names %s, which does not exist and may be meant as its policy", a.Type.Name, name)
+			}
+			if target == nil || target.ID == own {
 				continue
 			}
 			// A policy may have a class of the site's own as well.
@@ -120,6 +124,11 @@ func (r *run) checkUnknownReferences(e *backend.Entry, t *schema.AttributeType, 
 		}
 	}
 	return nil
+}
+
+func (r *run) isHere(name string) bool {
+	dn, err := r.v.Schema.ParseDN(name)
+	return err == nil && dn.Within(r.tx.Suffix())
 }
 
 func (r *run) hasLearnedClass(e *backend.Entry) bool {

@@ -3,6 +3,7 @@ package login
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/jimlambrt/gldap"
@@ -24,6 +25,7 @@ type slot struct {
 	key      mapping.Key
 	unusable string // why the key can match nothing, if so
 	links    []*backend.Entry
+	disputed *backend.Entry // a link for the key that may be another provider's
 }
 
 // slotOf is the one place where a key is computed, for login, link and unlink.
@@ -58,8 +60,13 @@ func (r *run) slotOf(m mapper) (s slot, err error) {
 	s.links = s.key.Links(r.tx, r.v, s.table)
 	if unmarked := (mapping.Key{NameID: s.key.NameID}); s.links == nil && s.key.Issuer != "" {
 		// A link that names no issuer can only be this provider's if no other uses the table.
-		if links := unmarked.Links(r.tx, r.v, s.table); links != nil && len(r.providersOf(m.service)) == 1 {
-			s.links = links
+		isMarked := func(link *backend.Entry) bool { return link.Value(r.v.LinkIssuer) != "" }
+		if links := slices.DeleteFunc(unmarked.Links(r.tx, r.v, s.table), isMarked); len(links) > 0 {
+			if r.providersOf(m.service).hasOnlyOneFor(r.v, links[0]) {
+				s.links = links
+			} else {
+				s.disputed = links[0]
+			}
 		}
 	}
 	return s, nil
@@ -82,13 +89,24 @@ func (r *run) keyOf(m mapper, subject expression.NameID) (expression.NameID, exp
 	return subject, result.Origin, err
 }
 
-// providersOf returns the name qualifiers of the methods that use a federation service.
-func (r *run) providersOf(service *backend.Entry) map[string]bool {
-	providers := map[string]bool{}
+// providers are the methods that use a federation service, by their name qualifier.
+type providers map[string]*backend.Entry
+
+// hasOnlyOneFor reports whether only one provider can have made a link: it is alone, and was there at the time.
+func (p providers) hasOnlyOneFor(v *vocabulary.Vocabulary, link *backend.Entry) bool {
+	for _, method := range p {
+		return len(p) == 1 && method.Value(v.CreateTimestamp) <= link.Value(v.CreateTimestamp)
+	}
+	return false
+}
+
+func (r *run) providersOf(service *backend.Entry) providers {
+	providers := providers{}
 	for entry := range backend.Each(r.tx.Sources(service.ID, r.v.ServiceDN)) {
 		for id := range backend.Each(r.tx.Sources(r.tx.Parent(entry), r.v.MappingTableDN)) {
-			method := r.tx.Entry(id)
-			providers[providerOf(r.v, method, r.tx.RDN(method))] = true
+			if method := r.tx.Entry(id); r.isMethod(method) && r.v.Is(r.tx.Entry(method.Parent), vocabulary.Server) {
+				providers[providerOf(r.v, method, r.tx.RDN(method))] = method
+			}
 		}
 	}
 	return providers
@@ -119,6 +137,10 @@ func (r *run) mapByLink(m mapper) (found []*account, err error) {
 	s, err := r.slotOf(m)
 	if err != nil {
 		return nil, err
+	}
+	if s.disputed != nil { // passing it by would let its user in as a stranger, disabled or not
+		return nil, r.misconfigured(s.disputed.ID, "set "+r.v.LinkIssuer.Name+" to the name qualifier of the provider that it is for, or delete it",
+			"it does not say which provider chose its name qualifier, and that may have been another one")
 	}
 	if s.unusable != "" {
 		r.note("federation: %s, so it matches no link", s.unusable)

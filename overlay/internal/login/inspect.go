@@ -141,6 +141,9 @@ func (in *inspector) group(e *backend.Entry) {
 					"%s finds groups, such as %s, but does not hold them or their members", text, in.tx.DN(caught))
 			}
 			for term := range rule.Matcher.Terms() {
+				if in.Graph.IsUndecided(term) {
+					in.fault(Warning, "reference", e.ID, mend, "the filter of %s names %s, which does not exist or is not in force, so that term holds for nobody, negated or not", text, term.DN)
+				}
 				if term.Invalid {
 					in.fault(Warning, "rule", e.ID, mend, "a term in the filter of %s has an unknown attribute or an invalid value, and never matches", text)
 				}

@@ -87,10 +87,10 @@ func (in *inspector) links(table *backend.Entry) {
 		case slices.ContainsFunc(incomplete, func(form *regexp.Regexp) bool { return form.MatchString(e.Value(in.v.NameIDParts[0])) }):
 			in.fault(Warning, "federation", id, "delete it, and let the person link again",
 				"its subject was made while a value that the mapping needs was missing, so no login matches it")
-		case merges || len(providers) == 0 || providers[qualifier] || e.Value(in.v.LinkIssuer) != "":
-		case len(providers) > 1 || in.loginGroups().providers[qualifier]:
+		case merges || len(providers) == 0 || providers[qualifier] != nil || e.Value(in.v.LinkIssuer) != "":
+		case !providers.hasOnlyOneFor(in.v, &e) || in.loginGroups().providers[qualifier]:
 			in.fault(Warning, "federation", id, "let the person link again, or set "+in.v.LinkIssuer.Name+" to the provider's own name qualifier",
-				"its name qualifier is not that of a method which uses this table, and it does not say which provider gave it, so no login matches it")
+				"its name qualifier is not that of a method which uses this table, and it does not say which provider gave it, so no login gets in by it")
 		}
 	}
 	if foreign > 0 {

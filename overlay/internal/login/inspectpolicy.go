@@ -76,22 +76,14 @@ func (in *inspector) itemValue(item *backend.Entry, value *policy.Value) {
 			in.fault(Error, "policy", item.ID, "define it in the file that --authorizer names, or correct the name", "%v", err)
 		}
 	}
-	if prefix := value.MeantPrefix; prefix != "" && in.isEssential(in.tx.Entry(item.Parent), strings.TrimSpace(item.Value(in.v.AttributeName))) {
-		in.fault(Error, "policy", item.ID, "start it with "+prefix+" if that was meant, and else with text:",
-			"%q has no known prefix, and gives a required attribute or the username, so the logins that reach it are denied", value.Text)
-	} else if prefix != "" {
-		in.fault(Warning, "policy", item.ID, "start it with "+prefix+" if that was meant, and else with text:",
+	if !in.failed("policy", in.checkEssential(in.tx.Entry(item.Parent), item, true)) && value.MeantPrefix != "" {
+		in.fault(Warning, "policy", item.ID, "start it with "+value.MeantPrefix+" if that was meant, and else with text:",
 			"%q has no known prefix, so it is released as plain text", value.Text)
 	}
-	var read []string
-	switch value.Source {
-	case policy.User:
-		read = []string{value.Text}
-	case policy.Expression:
+	if value.Source == policy.Expression {
 		in.variables(item, in.v.AttributeValue, value.Template)
-		read = value.Template.Keys("user")
 	}
-	for _, name := range read {
+	for _, name := range value.UserAttributes {
 		if isSecret(in.v, name) {
 			in.fault(Warning, "policy", item.ID, "remove the item", "%s is a secret, which is never released", name)
 		}
@@ -118,7 +110,7 @@ func (in *inspector) scopedItem(policy, item *backend.Entry) {
 // sharedValues names an item that makes a subject, a pseudonym or other text from
 // attributes which some of the people whom it applies to lack.
 func (in *inspector) sharedValues(item *backend.Entry, value *policy.Value) {
-	if value.Source != policy.Expression || len(value.Template.Keys("user")) == 0 {
+	if value.Source != policy.Expression || len(value.UserAttributes) == 0 {
 		return
 	}
 	groups := in.targets(item, in.v.GroupDN)

@@ -13,7 +13,6 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/customerid"
 	"github.com/ubidir/ubidir/overlay/internal/expression"
 	"github.com/ubidir/ubidir/overlay/internal/policy"
-	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -31,13 +30,12 @@ func (en *Engine) SetAuthorizer(a *customerid.Authorizer) { en.authorizer.Store(
 // A releaser works out what one policy releases. It reaches the response only if all goes well.
 type releaser struct {
 	*run
-	env         *expression.Env
-	value       *policy.Value // the one being evaluated
-	person      customerid.Person
-	released    policy.Release
-	subject     expression.NameID
-	misprefixed []*backend.Entry
-	lost        *backend.Entry // an item that did not apply, and names a group that does not exist
+	env      *expression.Env
+	value    *policy.Value // the one being evaluated
+	person   customerid.Person
+	released policy.Release
+	subject  expression.NameID
+	lost     *backend.Entry // an item that did not apply, and names a group that does not exist
 }
 
 func (r *run) release(entry *backend.Entry) error {
@@ -75,7 +73,7 @@ func (r *run) apply(entry *backend.Entry, items []*backend.Entry, withLost bool)
 		if !rel.itemApplies(item, withLost) {
 			continue
 		}
-		if err := rel.releaseItem(item); err != nil {
+		if err := cmp.Or(rel.releaseItem(item), r.checkEssential(entry, item, rel.person.User != nil)); err != nil {
 			return nil, err
 		}
 	}
@@ -95,55 +93,7 @@ func (r *run) apply(entry *backend.Entry, items []*backend.Entry, withLost bool)
 	if len(violations) > 0 {
 		return nil, &denial{reason: violations[0].Reason, message: violations[0].Message}
 	}
-	return rel, cmp.Or(r.checkConstraintNames(entry, items), rel.checkPrefixes(entry))
-}
-
-// checkPrefixes denies if a required attribute or the username rests on text such as
-// "uesr:mobile", which is there for everybody because its prefix is misspelt.
-func (r *releaser) checkPrefixes(entry *backend.Entry) error {
-	for _, item := range r.misprefixed {
-		if name := strings.TrimSpace(item.Value(r.v.AttributeName)); r.isEssential(entry, name) {
-			return r.misconfigured(item.ID, "correct the prefix, or start the value with text:", "its value has a misspelt prefix, and %s decides who enters", name)
-		}
-	}
-	return nil
-}
-
-func (r *run) isEssential(policy *backend.Entry, name string) bool {
-	return name == "username" || slices.ContainsFunc(policy.Values(r.v.RequiredAttribute), func(required string) bool {
-		return strings.EqualFold(strings.TrimSpace(required), name)
-	})
-}
-
-// checkConstraintNames denies if a single-value constraint holds only because it is misspelt.
-func (r *run) checkConstraintNames(entry *backend.Entry, items []*backend.Entry) error {
-	for _, name := range entry.Values(r.v.SingleValueAttribute) {
-		name, meant := strings.TrimSpace(name), ""
-		for _, item := range items {
-			given := strings.TrimSpace(item.Value(r.v.AttributeName))
-			if strings.EqualFold(given, name) {
-				meant = ""
-				break
-			}
-			if typo.Likely(name, given) {
-				meant = given
-			}
-		}
-		if meant != "" && !r.hasItemNamed(entry, name) {
-			return r.misconfigured(entry.ID, "correct the name", "%s has %q, which no item gives, and which is a likely typo of %q", r.v.SingleValueAttribute.Name, name, meant)
-		}
-	}
-	return nil
-}
-
-// hasItemNamed also counts items that are not in force.
-func (r *run) hasItemNamed(entry *backend.Entry, name string) bool {
-	for id := range backend.Each(r.tx.Children(entry.ID)) {
-		if strings.EqualFold(strings.TrimSpace(r.tx.Entry(id).Value(r.v.AttributeName)), name) {
-			return true
-		}
-	}
-	return false
+	return rel, r.checkConstraintNames(entry, items)
 }
 
 func (r *run) newReleaser() *releaser {
@@ -209,9 +159,6 @@ func (r *releaser) releaseItem(item *backend.Entry) error {
 	for _, text := range texts {
 		if r.value, err = r.policyValue(text); err != nil {
 			return r.badRule(item.ID, r.v.AttributeValue, err)
-		}
-		if r.value.MeantPrefix != "" {
-			r.misprefixed = append(r.misprefixed, item)
 		}
 		result, err := r.evaluate(r.value)
 		if _, isDenial := errors.AsType[*denial](err); isDenial || errors.Is(err, ErrWaiting) {

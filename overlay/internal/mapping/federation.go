@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -67,16 +68,24 @@ func (k Key) Differences(v *vocabulary.Vocabulary, link *backend.Entry) (names [
 			names = append(names, t.Name)
 		}
 	}
-	if link.Value(v.LinkIssuer) != k.Issuer {
+	if issuerOf(v, link) != k.Issuer {
 		names = append(names, v.LinkIssuer.Name)
 	}
 	return names
 }
 
+// issuerOf returns a link's Issuer. A qualifier that speaks for itself has none.
+func issuerOf(v *vocabulary.Vocabulary, link *backend.Entry) string {
+	if issuer := link.Value(v.LinkIssuer); issuer != link.Value(v.NameIDParts[2]) {
+		return issuer
+	}
+	return ""
+}
+
 // NewLink returns the entry that links the key to a user.
 func (k Key) NewLink(tx *backend.Tx, v *vocabulary.Vocabulary, table backend.ID, userDN string) schema.Change {
 	name := k.Digest()
-	if other := tx.Entry(tx.Child(table, v.Named(name))); other != nil && other.Value(v.LinkIssuer) != k.Issuer {
+	if other := tx.Entry(tx.Child(table, v.Named(name))); other != nil && issuerOf(v, other) != k.Issuer {
 		name = digest(name, k.Issuer) // another provider has the same five parts
 	}
 	link := schema.Change{DN: "cn=" + name + "," + tx.DN(table)}
@@ -88,7 +97,7 @@ func (k Key) NewLink(tx *backend.Tx, v *vocabulary.Vocabulary, table backend.ID,
 	add(v.ObjectClass, "top", v.ClassName(vocabulary.FederationEntry))
 	add(v.CN, name)
 	add(v.NameIDHandle, name)
-	add(v.LinkIssuer, k.Issuer)
+	add(v.LinkIssuer, cmp.Or(k.Issuer, k.NameQualifier)) // so that no provider can adopt the link later
 	for i, part := range k.parts() {
 		add(v.NameIDParts[i], part)
 	}

@@ -9,18 +9,32 @@ import (
 )
 
 // accepts reports whether e passes the rule's filter.
-func (r *Rule) accepts(tx *backend.Tx, v *vocabulary.Vocabulary, e *backend.Entry) bool {
+func (g *Graph) accepts(r *Rule, e *backend.Entry) bool {
+	tx, v := g.tx, g.v
 	return r.Matcher.Eval(func(term *schema.Matcher) schema.Truth {
 		if term.Type == nil { // it would look at every attribute
 			return tx.Match(e, term, func(d schema.Description) bool { return !v.IsKey(d.Type) && !v.IsCredential(d.Type) })
+		}
+		if g.IsUndecided(term) {
+			return schema.Undefined
 		}
 		return tx.Match(e, term, nil)
 	}) == schema.True
 }
 
+// IsUndecided reports whether a term names an entry that is missing, or a group that is not
+// in force. Taken as false, a misspelt DN under a not would hold everybody.
+func (g *Graph) IsUndecided(term *schema.Matcher) bool {
+	if term.DN == nil || !term.DN.Within(g.tx.Suffix()) {
+		return false
+	}
+	terms, exists := g.judge.OfID(g.tx.Find(term.DN))
+	return !exists || term.Type == g.v.StaticMemberOf && !g.judge.Holds(terms)
+}
+
 // holds reports whether an entry in the scope of r is a member by it.
 func (g *Graph) holds(r *Rule, e *backend.Entry) bool {
-	return r.accepts(g.tx, g.v, e) && g.mayHold(r, e)
+	return g.accepts(r, e) && g.mayHold(r, e)
 }
 
 // mayHold keeps a URL from catching groups by accident, since all their members would
@@ -48,7 +62,7 @@ func (g *Graph) isGroup(r *Rule, e *backend.Entry) bool {
 // takesValues reports whether the values of t in source are members by r. A group or a
 // link must be in force. What SSO nodes and agents write names nobody but a link's user.
 func (g *Graph) takesValues(r *Rule, source *backend.Entry, t *schema.AttributeType) bool {
-	if !r.accepts(g.tx, g.v, source) {
+	if !g.accepts(r, source) {
 		return false
 	}
 	kind, terms := g.v.KindOf(&source.Entry), g.judge.Of(source)
@@ -66,7 +80,7 @@ func (g *Graph) CaughtGroup(group backend.ID, text string) backend.ID {
 		}
 		for id := range backend.Each(backend.Union(g.Groups(), g.v.All(g.tx, vocabulary.AnyGroup))) {
 			e := g.tx.Entry(id)
-			if e != nil && id != group && !g.mayHold(r, e) && (r.via == nil && g.reachesEntry(r, id) && r.accepts(g.tx, g.v, e) || g.namedThrough(r, id)) {
+			if e != nil && id != group && !g.mayHold(r, e) && (r.via == nil && g.reachesEntry(r, id) && g.accepts(r, e) || g.namedThrough(r, id)) {
 				return id
 			}
 		}

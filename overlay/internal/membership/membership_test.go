@@ -86,7 +86,7 @@ func TestMemberURLsAgreeUpwardAndDownward(t *testing.T) {
 				}
 			}
 		}
-		if !g.TakesValuesOf(v.Type("manager")) || g.TakesValuesOf(v.Type("secretary")) {
+		if types := new(membership.Rules).ValueTypes(v.Judge.Tx, v.Judge.V); !slices.Contains(types, v.Type("manager")) || slices.Contains(types, v.Type("secretary")) {
 			t.Error("only the values of manager make members")
 		}
 	})

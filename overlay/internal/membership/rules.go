@@ -3,7 +3,6 @@ package membership
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/ubidir/ubidir/backend"
@@ -92,7 +91,10 @@ func checkTerm(v *vocabulary.Vocabulary, term *schema.Matcher) error {
 }
 
 // Rules holds the directory's local URL rules, read again when one changes.
-type Rules struct{ memo backend.Memo[*ruleSet] }
+type Rules struct {
+	memo       backend.Memo[*ruleSet]
+	valueTypes backend.Memo[[]*schema.AttributeType]
+}
 
 type ruleSet struct {
 	byGroup  map[backend.ID][]*Rule
@@ -120,9 +122,24 @@ func loadRules(tx *backend.Tx, v *vocabulary.Vocabulary) *ruleSet {
 	return set
 }
 
-// TakesValuesOf reports whether some member URL makes members of the values of t.
-func (g *Graph) TakesValuesOf(t *schema.AttributeType) bool {
-	return slices.ContainsFunc(g.rules.byValue, func(r *Rule) bool { return slices.Contains(r.via, t) })
+// ValueTypes returns the attributes whose values some member URL makes members of. Writes
+// ask for this, often with no memo to help, so it parses only the URLs that name one.
+func (r *Rules) ValueTypes(tx *backend.Tx, v *vocabulary.Vocabulary) []*schema.AttributeType {
+	return r.valueTypes.Get(tx, func(tx *backend.Tx) (types []*schema.AttributeType) {
+		var e backend.Entry
+		for id := range backend.Each(tx.URLHolders()) {
+			tx.Load(id, &e)
+			for _, text := range URLs(v, &e.Entry) {
+				if _, rest, _ := strings.Cut(text, "?"); rest == "" || rest[0] == '?' {
+					continue
+				}
+				if rule, err := ParseRule(v, text); err == nil {
+					types = append(types, rule.via...)
+				}
+			}
+		}
+		return types
+	})
 }
 
 // URLs returns the member URLs of a group.

@@ -35,6 +35,8 @@ type Value struct {
 	Keys     []customerid.Key // EIDM: its key. Expression: the constant keys in it
 	// MeantPrefix is the prefix that a value with none almost starts with.
 	MeantPrefix string
+	// UserAttributes are those of the account, or of an entry above it, that it names.
+	UserAttributes []string
 }
 
 // ParseValue parses a value. One with no known prefix is text with ${…}.
@@ -55,12 +57,13 @@ func ParseValue(text string, limits expression.Limits) (*Value, error) {
 		if end := len(v.Text) - len(";binary"); end >= 0 && strings.EqualFold(v.Text[end:], ";binary") {
 			v.Text, v.Binary = v.Text[:end], true
 		}
+		v.UserAttributes = []string{v.Text}
 	default:
 		template, err := expression.Parse(text, limits)
 		if err != nil {
 			return nil, err
 		}
-		v, keys = &Value{Source: Expression, Text: text, Template: template, MeantPrefix: meantPrefix(text)}, template.Keys("eidm")
+		v, keys = &Value{Source: Expression, Text: text, Template: template, MeantPrefix: meantPrefix(text), UserAttributes: template.Keys("user")}, template.Keys("eidm")
 	}
 	if v.Text == "" {
 		return nil, errors.New("the name of an attribute is missing")

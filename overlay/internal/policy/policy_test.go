@@ -12,9 +12,9 @@ import (
 func TestParseValue(t *testing.T) {
 	for text, want := range map[string]policy.Value{
 		"text:${kept}":           {Source: policy.Text, Text: "${kept}"},
-		"user:mail":              {Source: policy.User, Text: "mail"},
-		"user:../../description": {Source: policy.User, Text: "description", Up: 2},
-		"user:objectGUID;binary": {Source: policy.User, Text: "objectGUID", Binary: true},
+		"user:mail":              {Source: policy.User, Text: "mail", UserAttributes: []string{"mail"}},
+		"user:../../description": {Source: policy.User, Text: "description", Up: 2, UserAttributes: []string{"description"}},
+		"user:objectGUID;binary": {Source: policy.User, Text: "objectGUID", Binary: true, UserAttributes: []string{"objectGUID"}},
 		"method:CUSTID":          {Source: policy.Method, Text: "CUSTID"},
 	} {
 		got, err := policy.ParseValue(text, expression.Limits{})

@@ -4,10 +4,10 @@ package references
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
-	"github.com/ubidir/ubidir/overlay/internal/membership"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -35,12 +35,13 @@ func (k Keeper) Delete(top backend.ID) error {
 		if err != nil {
 			return err
 		}
+		types := k.revokedTypes(subtree)
 		for _, id := range slices.Backward(subtree) {
 			tx.Delete(id)
 		}
 		// Only now, so that no group is changed just to be deleted.
 		for _, id := range subtree {
-			ended, err := k.revoke(id)
+			ended, err := k.revoke(id, types)
 			if err != nil {
 				return err
 			}
@@ -62,16 +63,20 @@ func Subtree(tx *backend.Tx, top backend.ID) []backend.ID {
 	return ids
 }
 
+// revokedTypes returns the attributes that name one of the entries, and must not outlive it.
+func (k Keeper) revokedTypes(ids []backend.ID) []*schema.AttributeType {
+	return slices.DeleteFunc(k.Tx.LinkTypes(), func(t *schema.AttributeType) bool {
+		isNamed := func(id backend.ID) bool { return k.Tx.Sources(id, t).Estimate() > 0 }
+		return !slices.ContainsFunc(ids, isNamed) || k.Table.Row(t).OnDelete == grants.Waits && !k.MakesMembers(t)
+	})
+}
+
 // revoke removes the values that name a deleted entry, and returns the entries that end with it.
-func (k Keeper) revoke(id backend.ID) (ended []backend.ID, err error) {
+func (k Keeper) revoke(id backend.ID, types []*schema.AttributeType) (ended []backend.ID, err error) {
 	tx := k.Tx
-	for _, t := range tx.LinkTypes() {
-		fate := k.Table.Row(t).OnDelete
-		if tx.Sources(id, t).Estimate() == 0 || fate == grants.Waits && !k.MakesMembers(t) {
-			continue
-		}
+	for _, t := range types {
 		for _, source := range slices.Collect(backend.Each(tx.Sources(id, t))) {
-			if fate == grants.EndsItsEntry && k.Table.Is(tx.Entry(source), vocabulary.NodeData) {
+			if k.Table.Row(t).OnDelete == grants.EndsItsEntry && k.Table.Is(tx.Entry(source), vocabulary.NodeData) {
 				ended = append(ended, source)
 				continue
 			}
@@ -118,17 +123,21 @@ func (k Keeper) namedByURLs(subtree []backend.ID) (named []schema.DN, err error)
 	return named, nil
 }
 
-// dropURLs removes the member URLs whose base is dn.
+// dropURLs removes the member and mapping URLs whose base is dn.
 func (k Keeper) dropURLs(dn schema.DN) {
 	isAt := func(text string) bool {
-		rule, err := membership.ParseRule(k.Table.Vocabulary, text)
-		return err == nil && rule.Host == "" && rule.Base.Equal(dn)
+		url, err := schema.ParseURL(strings.TrimSpace(text))
+		if err != nil || url.Host != "" {
+			return false
+		}
+		base, err := k.Table.Schema.ParseDN(url.DN)
+		return err == nil && base.Equal(dn)
 	}
 	for _, id := range slices.Collect(backend.Each(k.Tx.Mentioning(dn))) {
 		draft, changed := k.Tx.Edit(id), false
 		for _, a := range k.Tx.Entry(id).Attributes {
 			for _, text := range a.Values {
-				if (a.Type == k.Table.MemberURL || a.Type == k.Table.UbiloginMemberURL) && isAt(text) {
+				if a.Type.Reference == schema.URLReference && isAt(text) {
 					changed, _ = draft.Remove(a.Description, text) // a stored URL always normalises
 				}
 			}

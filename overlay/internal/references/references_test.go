@@ -25,7 +25,7 @@ var holders = []struct {
 	{"ubiloginGroup", "ubiloginMemberURL", "ldap:///", "??base?(objectClass=ubiloginGroup)", false},
 	{"ubiloginAgent", "ubiloginPolicyDN", "", "", true},
 	{"ubiloginServiceUserMappingEntry", "ubiloginServiceDN", "", "", true},
-	{"ubiloginLDAPURLUserMappingEntry", "ubiloginMappingURL", "ldap:///", "??sub?(uid={method:uid})", true},
+	{"ubiloginLDAPURLUserMappingEntry", "ubiloginMappingURL", "ldap:///", "??sub?(uid={method:uid})", false},
 	{"ubiloginDirectoryService", "ubiloginConfString", "directory ldap:///", "", true},
 }
 

@@ -113,7 +113,7 @@ func (s *scrutiny) unknownAttribute(a *schema.Attribute) {
 	// Two edits away are too many real names, so that counts only where the known one would restrict.
 	case meant != nil && (isClose || s.is(readOn(s.v, meant))) && s.isEvaluated():
 		s.doubt(gldap.ResultUndefinedAttributeType, "correct the name"+defineIt, "%s is unknown, and a likely typo of %s", a.Type.Name, meant.Name)
-	case s.is(vocabulary.AnyGroup|vocabulary.AnyMapping) && slices.ContainsFunc(a.Values, looksLikeCondition):
+	case s.is(vocabulary.AnyGroup|vocabulary.AnyMapping|vocabulary.Method|vocabulary.Application|vocabulary.PolicyItem) && slices.ContainsFunc(a.Values, looksLikeCondition):
 		s.doubt(gldap.ResultUndefinedAttributeType, "write it as "+s.v.Condition.Name+defineIt, "%s is unknown, and holds a condition", a.Type.Name)
 	}
 }

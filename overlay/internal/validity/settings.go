@@ -57,7 +57,7 @@ func (s *scrutiny) settings(values []string) {
 		case slices.Contains(seen, key):
 			s.doubt(gldap.ResultConstraintViolation, "keep only one", "the setting %s is there twice", key)
 		case slices.Contains(numberKeys, key) && !isNumber && value != "":
-			s.doubt(gldap.ResultConstraintViolation, "correct the setting", "%s is %q, which is not a number from 0 to 67108863", key, value)
+			s.doubt(gldap.ResultConstraintViolation, "correct the setting", "%s is not a number from 0 to 67108863", key)
 		}
 		seen = append(seen, key)
 	}

@@ -1,6 +1,8 @@
 package vocabulary
 
 import (
+	"strings"
+
 	"github.com/ubidir/ubidir/overlay/internal/typo"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -50,6 +52,21 @@ func (v *Vocabulary) HasMisspeltClass() bool { return len(v.typos.classes) > 0 }
 func (v *Vocabulary) MeantClass(name string) string {
 	if meant := v.typos.classes[v.Schema.ObjectClass(name)]; meant != nil {
 		return meant.Name
+	}
+	return ""
+}
+
+// MeantUserAttribute returns the attribute that an unknown name is a likely typo of, or "".
+// A short name is not judged: guid and uuid are other directories' names, not typos of uid.
+func (v *Vocabulary) MeantUserAttribute(description string) string {
+	name, _, _ := strings.Cut(description, ";")
+	if len(name) < 5 || v.Schema.AttributeType(name) != nil {
+		return ""
+	}
+	for _, t := range v.Schema.AttributeTypes() {
+		if typo.Likely(name, t.Name) {
+			return t.Name
+		}
 	}
 	return ""
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/access"
+	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/references"
@@ -54,6 +55,9 @@ func (c *change) mayTake(target *access.Target, e *schema.Entry, what string) er
 	}
 	if target.Entry() < grants.Write {
 		return core.Denied("%s %s", verb, what)
+	}
+	if c.is(schema.Delete) && c.KindOf(e)&vocabulary.NodeData != 0 && c.IsOnlyNodeData(e) && c.Rights.IsService() {
+		return nil // revoking a token must not depend on what an SSO node keeps in it
 	}
 	for _, a := range e.Attributes {
 		row := c.Row(a.Type)
@@ -142,11 +146,13 @@ func (c *change) gainsBelow() bool {
 
 // passwordOwner returns the existing account that the change may give a password, or nil.
 func (c *change) passwordOwner(parent *backend.Entry) *backend.Entry {
-	isChild := c.KindOf(c.outline)&vocabulary.Method != 0
-	switch {
-	case isChild && (c.touches(c.ConfString) || c.is(schema.Rename) && c.outline.Value(c.ConfString) != ""):
-		return parent
-	case c.touches(c.UserPassword):
+	if parent != nil && c.KindOf(c.outline)&vocabulary.Method != 0 && c.Dir.Passwords.IsPasswordChild(c.Judge(), parent, c.to[0]) {
+		hashes := accounts.ChildHashes(c.Vocabulary, &backend.Entry{Entry: *c.outline})
+		if hashes != nil && (!c.is(schema.Modify) || !slices.Equal(hashes, accounts.ChildHashes(c.Vocabulary, c.old.Entry))) {
+			return parent
+		}
+	}
+	if c.touches(c.UserPassword) {
 		return c.old.Entry
 	}
 	return nil
@@ -175,7 +181,7 @@ func (c *change) mayClaim() error {
 
 func (c *change) isAwaited(id backend.ID) bool {
 	return slices.ContainsFunc(c.Tx.LinkTypes(), func(t *schema.AttributeType) bool {
-		return c.Tx.Sources(id, t).Estimate() > 0 && (c.Row(t).Grants != grants.Nothing || c.Graph().TakesValuesOf(t))
+		return c.Tx.Sources(id, t).Estimate() > 0 && (c.Row(t).Grants != grants.Nothing || c.makesMembers(t))
 	}) || slices.ContainsFunc(c.Tx.VacantChildren(id), c.isAwaited)
 }
 

@@ -112,6 +112,9 @@ func (c *change) isOrphan() bool {
 
 // store makes the change, and whatever follows from it for other entries.
 func (c *change) store() error {
+	if c.touches(c.MemberURL) || c.touches(c.UbiloginMemberURL) {
+		c.valueTypesOf = nil
+	}
 	switch c.req.Kind {
 	case schema.Delete:
 		return c.references().Delete(c.id)

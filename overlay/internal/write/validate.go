@@ -8,6 +8,7 @@ import (
 
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/core"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/validity"
 	"github.com/ubidir/ubidir/schema"
@@ -88,7 +89,7 @@ func (c *change) faultOf(e edit) (code int, problem string) {
 				return gldap.ResultInvalidAttributeSyntax, fmt.Sprintf("%s: %v", e.Type.Name, err)
 			}
 		}
-	case backend.IsLink(e.Type) && c.Row(e.Type).Single:
+	case backend.IsLink(e.Type) && c.Row(e.Type).Single && c.KindOf(c.outline)&^grants.InSessions != 0:
 		count := 0
 		for _, a := range c.outline.Attributes {
 			if a.Type == e.Type {

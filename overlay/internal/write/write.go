@@ -84,6 +84,10 @@ type writer struct {
 	orphan func(backend.ID)
 
 	author, timestamp string
+
+	// An import keeps these from one record to the next, until one writes a URL.
+	valueTypes   []*schema.AttributeType
+	valueTypesOf *core.Names
 }
 
 func newWriter(v *core.View, warn func(message string)) *writer {
@@ -139,9 +143,15 @@ func (w *writer) save(draft *backend.Draft) {
 }
 
 func (w *writer) references() references.Keeper {
-	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save, MakesMembers: func(t *schema.AttributeType) bool {
-		return w.Graph().TakesValuesOf(t)
-	}}
+	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save, MakesMembers: w.makesMembers}
+}
+
+// makesMembers reports whether a member URL makes members of the values of t.
+func (w *writer) makesMembers(t *schema.AttributeType) bool {
+	if w.valueTypesOf != w.Names {
+		w.valueTypes, w.valueTypesOf = w.Dir.Rules.ValueTypes(w.Tx, w.Vocabulary), w.Names
+	}
+	return slices.Contains(w.valueTypes, t)
 }
 
 // Apply makes one change in the view's transaction, with the view's rights. It is
