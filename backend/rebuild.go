@@ -10,7 +10,7 @@ import (
 
 // adopt makes wanted the store's layout, at the start of a Bulk. A schema can
 // change which names are equal and which values are links, so every entry is
-// stored anew. That is slower than mending single indexes, and always right.
+// stored anew. That is slower than updating single indexes, and always right.
 func (tx *Tx) adopt(ctx context.Context, wanted *layout) error {
 	if tx.kv.Get([]byte{setEntries}) == "" {
 		tx.startLayout(wanted)

@@ -36,7 +36,7 @@ func (r *rig) close() (err error) {
 	return err
 }
 
-// startNodes founds the cluster from a copy of the single node's store.
+// startNodes creates the cluster from a copy of the single node's store.
 func (r *rig) startNodes(s *site) (err error) {
 	if r.members, err = etcd.Run(3); err != nil {
 		return err

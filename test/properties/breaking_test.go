@@ -74,7 +74,7 @@ type spot struct {
 }
 
 // namesIn finds the names in the values of each attribute that has any. The literal
-// values in conditions and filters are data, and a slip in data cannot be seen.
+// values in conditions and filters are data, and a typo in data cannot be seen.
 var namesIn = func() map[string]*regexp.Regexp {
 	word := regexp.MustCompile(`([A-Za-z][\w-]{2,})`)
 	inURL := regexp.MustCompile(`(?:ou=|objectClass=|[(?{:])([A-Za-z]{3,})`)
@@ -182,7 +182,7 @@ func (w *world) breakAt(at spot) breakage {
 		b.refusal = w.Apply(w.Root(), change)
 	case "an imported change":
 		b.refusal = w.Load(change)
-	default: // as if the file that the tenant came from had had the slip
+	default: // as if the file that the tenant came from had had the typo
 		below := func(other tenant.Entry) bool { return tenant.Within(other.DN, e.DN) }
 		var adds []schema.Change
 		for _, other := range w.start.Where(below) {

@@ -21,8 +21,8 @@ import (
 // A position names the end of one change set.
 type position struct {
 	Format    int    `json:"format"`
-	Directory string `json:"directory"` // made up when the cluster was founded
-	Origin    string `json:"origin"`    // a digest of the store that founded it
+	Directory string `json:"directory"` // made up when the cluster was created
+	Origin    string `json:"origin"`    // a digest of the store that it was created from
 	Number    uint64 `json:"number"`
 	Mark      string `json:"mark"`  // random, so that two histories cannot be mistaken for one
 	Bytes     int64  `json:"bytes"` // of all change sets so far

@@ -40,7 +40,7 @@ type round struct {
 }
 
 // Join returns when db has caught up with the cluster. If there is none yet, db
-// founds it. From then on db's writes go through etcd. ctx bounds only the call.
+// creates it. From then on db's writes go through etcd. ctx bounds only the call.
 func Join(ctx context.Context, db *kv.DB, o Options) (*Node, error) {
 	if err := checkPrefix(o.Prefix); err != nil {
 		return nil, err

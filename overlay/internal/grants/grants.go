@@ -3,7 +3,8 @@
 // Access decisions and the upkeep of references both read it, so a new kind of
 // entry needs a row here and no code elsewhere. docs/reference/access.md prints it.
 //
-// A rename needs no column: every DN value follows the entry that it names.
+// A rename needs no column: every DN value follows the entry that it names, and
+// package references carries along the few names that are kept as text.
 package grants
 
 import (
@@ -154,7 +155,10 @@ const (
 
 // An Attribute is the row for some attributes and their subtypes.
 type Attribute struct {
-	names  string
+	// The attributes are listed by name, unless the vocabulary has a word for them.
+	names string
+	is    func(*vocabulary.Vocabulary, *schema.AttributeType) bool
+
 	Grants Grant
 	// Rights, if set, come before those to the entry.
 	Rights   *Rights
@@ -167,15 +171,9 @@ type Attribute struct {
 func (a *Attribute) IsSecret() bool { return a.Grants == Key || a.Grants == Password }
 
 var attributes = [...]Attribute{
-	{names: "ubiloginSecret ubiloginPKCS12 ubiloginMetadata", Grants: Key, Rights: &Rights{Write, Read, None, None}},
-	{
-		names:  "userPassword ubiloginConfString ubiloginConfBlob ubiloginPasswordHistory pwdHistory",
-		Grants: Password, Rights: &Rights{Write, Write, None, None},
-	},
-	{
-		names:  "ubiloginBadLogonCount ubiloginBadLogonTime ubiloginLastLogonTime ubiloginPasswordLastSet",
-		Grants: LogonState, Rights: &Rights{Write, Write, Read, Read},
-	},
+	{is: (*vocabulary.Vocabulary).IsKey, Grants: Key, Rights: &Rights{Write, Read, None, None}},
+	{is: (*vocabulary.Vocabulary).IsCredential, Grants: Password, Rights: &Rights{Write, Write, None, None}},
+	{is: (*vocabulary.Vocabulary).IsLogonState, Grants: LogonState, Rights: &Rights{Write, Write, Read, Read}},
 	{
 		names:  "member uniqueMember ubiloginMemberOf ubiloginAllowAccess ubiloginManagedBy ubidirMandateDelegate",
 		Grants: Membership, OnDelete: IsRevoked,
@@ -202,6 +200,11 @@ func New(s *schema.Schema) *Table {
 	for i := range attributes {
 		for name := range strings.FieldsSeq(attributes[i].names) {
 			table.rows[s.AttributeType(name)] = &attributes[i]
+		}
+		for _, t := range s.AttributeTypes() {
+			if is := attributes[i].is; is != nil && is(table.Vocabulary, t) {
+				table.rows[t] = &attributes[i]
+			}
 		}
 	}
 	return table

@@ -13,7 +13,7 @@ import (
 )
 
 // clusterVariable, if set, makes every server the second node of a cluster under a
-// prefix of its own. The first node founds it from what the store held, and must
+// prefix of its own. The first node creates it from what the store held, and must
 // hold the same as the second when the test ends.
 const clusterVariable = "TEST_CLUSTER"
 
