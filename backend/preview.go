@@ -27,7 +27,7 @@ func (s *Store) Preview(ctx context.Context) (*Store, error) {
 	}
 	preview, err := Open(ctx, Options{Dir: dir, Tentative: true, Logger: s.log})
 	if err != nil {
-		return nil, errors.Join(err, os.RemoveAll(dir))
+		return nil, errors.Join(fmt.Errorf("%w; set TMPDIR to a folder with room for a copy of the store", err), os.RemoveAll(dir))
 	}
 	preview.temporary = dir
 	preview.pending.Store(nil)

@@ -87,6 +87,10 @@ func TestDirectorySettingOfAMethod(t *testing.T) {
 	wantMapped(t, c, "riikka", corpRiikka)
 	h.WantCode(t, failure(c.TryLogin(quayUserRequest(corpGuest))), 32)
 
+	h.Must(t, c.Change(corpDirectory, "replace ubiloginEnabled: FALSE"))
+	c.Login(quayUserRequest(corpTeemu)).Want(t, "denied", "configuration-error")
+	h.Must(t, c.Change(corpDirectory, "replace ubiloginEnabled: TRUE"))
+
 	h.Must(t, c.Change(quayMethod, setting+"ldap://"+other.address+"/"+corp))
 	c.Login(quayUserRequest(corpTeemu)).Want(t, "denied", "directory-unavailable")
 	h.Same(t, other.credentialsSeen())

@@ -106,3 +106,48 @@ func TestRefusedSettingIsNotQuoted(t *testing.T) {
 	h.WantCode(t, err, 19)
 	wantNoText(t, err.Error(), "hush")
 }
+
+func TestPersonWithAnotherClassIsNoStranger(t *testing.T) {
+	d := serveDemo(t)
+	const table = "cn=by-uid," + ssoNode
+	d.create(table, "objectClass: ubiloginLDAPURLUserMappingTable")
+	d.create("cn=1,"+table, "objectClass: ubiloginLDAPURLUserMappingEntry", "ubiloginMappingURL: ldap:///"+demoSite+"??sub?(uid={personId})")
+	d.change("cn=idcard.1,"+ssoNode, "add ubiloginLDAPURLUserMappingTableDN: "+table, "add ubiloginDirectoryServiceDN: "+demoDirectory)
+	liisa := visit{Method: "idcard.1", Application: demoBenefits}.with("serialNumber=liisa")
+	d.want(liisa, "denied", "account-disabled")
+	d.change(demoLiisa, "add objectClass: ubiloginUnit")
+	d.want(liisa, "denied", "configuration-error")
+	d.wantFinding("warning", demoLiisa, "class of something else")
+}
+
+func TestMistakesThatWouldRestrictNothing(t *testing.T) {
+	d := serveDemo(t)
+	h.WantCode(t, d.root.Change(demoAino, "add ubiloginNotOnOrAfter: 20200101000000"), 19)
+	h.WantCode(t, d.root.Change(demoAino, "add ubiloginNotBefore: 4102444800"), 19)
+	h.WantCode(t, changePassword(d.root, "cn=password.1,"+demoAino, "", "a-new-password"), 53)
+	d.change(demoNoora, "replace mail:  ")
+	d.want(passwordVisit(demoNoora, demoInvoices), "denied", "required-attribute")
+	d.change(demoSven, "add ubiloginMemberOf: cn=Reader Services,"+system)
+	d.wantFinding("warning", demoSven, "gives a role only")
+}
+
+func TestHiddenAttributeStopsADeleteButNotManagements(t *testing.T) {
+	d := serveDemo(t, `attributes: [employeeNumber], allow: none`, `who: "`+demoSven+`", subtree: "`+demoUsers+`", allow: write`)
+	const user = "cn=New," + demoUsers
+	d.create(user, person("employeeNumber: 7")...)
+	d.change("cn=Management Services,"+system, "add member: "+demoAino)
+	err := d.as(demoSven).Delete(user)
+	h.WantCode(t, err, 50)
+	wantNoText(t, err.Error(), "employeeNumber")
+	h.Must(t, d.as(demoAino).Delete(user))
+}
+
+func TestShowListsTheGroupsOfMemberOf(t *testing.T) {
+	d := serveDemo(t)
+	d.change(demoSupport, "add ubiloginEnabled: FALSE")
+	text := d.server.Remote("show", demoEero).Want(0).Stdout
+	wantText(t, text, "Groups (3)", "cn=Developers")
+	wantNoText(t, text, "Support")
+	own := h.Command{Args: []string{"show", demoEero, "--url", d.server.URL, "--bind-dn", demoEero}, Env: []string{"UBIDIR_PASSWORD=" + d.password}}
+	wantText(t, own.Run(t).Want(0).Stdout, "Groups (3)", "cn=Portal Users")
+}

@@ -74,7 +74,7 @@ type spot struct {
 }
 
 // namesIn finds the names in the values of each attribute that has any. The literal
-// values in conditions and filters are data, and a typo in data cannot be seen.
+// values in conditions, filters and expressions are data, and a typo in data cannot be seen.
 var namesIn = func() map[string]*regexp.Regexp {
 	word := regexp.MustCompile(`([A-Za-z][\w-]{2,})`)
 	inURL := regexp.MustCompile(`(?:ou=|objectClass=|[(?{:])([A-Za-z]{3,})`)
@@ -117,7 +117,9 @@ func spots(s tenant.State) map[string][][]spot {
 					add(value, spot{className, e, a.Name, value, 0, len(value)})
 				case pattern != nil:
 					for _, match := range pattern.FindAllStringSubmatchIndex(value, -1) {
-						add(a.Name, spot{nameInValue, e, a.Name, value, match[2], match[3]})
+						if isQuoted := strings.Count(value[:match[2]], "'")%2 == 1 && value[match[2]-2] != '['; !isQuoted {
+							add(a.Name, spot{nameInValue, e, a.Name, value, match[2], match[3]})
+						}
 					}
 				case strings.HasSuffix(value, tenant.Suffix):
 					add(a.Name, spot{kind: reference, entry: e, attribute: a.Name, value: value})

@@ -14,6 +14,7 @@ import (
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/core"
 	"github.com/ubidir/ubidir/overlay/internal/grants"
+	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
 	"github.com/ubidir/ubidir/overlay/internal/write"
 	"github.com/ubidir/ubidir/schema"
 )
@@ -169,6 +170,9 @@ func (c *passwordChange) plan(d *core.Directory, tx *backend.Tx, who core.Identi
 	s, err := write.Existing(v, c.dn)
 	if err != nil {
 		return nil, err
+	}
+	if owner := tx.Entry(s.Parent); v.Is(s.Entry, vocabulary.Method) && owner != nil && v.IsAccount(owner) {
+		return nil, schema.Errorf(gldap.ResultUnwillingToPerform, "that is a user's method child; name the user above it")
 	}
 	c.account = v.Account(s.Entry)
 	if c.hasTwo = c.account.PreferChild(); c.hasTwo && s.Attribute(v.UserPassword) < grants.Write {

@@ -9,6 +9,7 @@ import (
 	"github.com/ubidir/ubidir/backend"
 	"github.com/ubidir/ubidir/overlay/internal/accounts"
 	"github.com/ubidir/ubidir/overlay/internal/core"
+	"github.com/ubidir/ubidir/overlay/internal/grants"
 	"github.com/ubidir/ubidir/overlay/internal/login"
 	"github.com/ubidir/ubidir/overlay/internal/password"
 	"github.com/ubidir/ubidir/overlay/internal/vocabulary"
@@ -49,13 +50,14 @@ func Check(ctx context.Context, d *core.Directory, report func(Finding)) error {
 			c.passwords(&e)
 			c.doubts(&e)
 			c.flags(&e)
-			c.nodeData(&e)
+			c.mixedClasses(&e)
 			c.userChild(&e)
 		}
 		c.learnedClasses()
 		c.passwordPolicies()
 		c.references()
 		c.accessRules()
+		c.roleGroups()
 		return d.Logins.Inspect(ctx, c.ForLogin(), c.report)
 	})
 }
@@ -158,5 +160,18 @@ func (c *checker) accessRules() {
 	rights := c.Dir.Access.For(c.Judge(), c.Table, nil)
 	for number, dn := range rights.Unmatched() {
 		c.send(Finding{login.Warning, "access", dn.String(), fmt.Sprintf("access rule %d names this entry, which does not exist", number), "correct the rule, or add the entry"})
+	}
+}
+
+// roleGroups reports memberships in the four groups that give no role.
+func (c *checker) roleGroups() {
+	for _, name := range grants.RoleGroups {
+		group := c.System(c.Tx, name)
+		for id := range backend.Each(c.Tx.Sources(group, c.StaticMemberOf)) {
+			if c.Tx.Targets(group, c.Member).Seek(id) != id {
+				c.fault(login.Warning, "access", id, fmt.Sprintf("its %s names %s, which gives a role only to its own member values", c.StaticMemberOf.Name, name),
+					"add the account to that group's member")
+			}
+		}
 	}
 }

@@ -96,11 +96,14 @@ func (c *checker) forbidsMappedLogins(child *backend.Entry) bool {
 	return owner != nil && c.IsAccount(owner) && tx.Targets(method, c.MappingTableDN).Estimate() > 0
 }
 
-// nodeData reports a link, token or SSO session that also claims to be configuration or
+// mixedClasses reports a person who is something else too, and a link, token or SSO session that also claims to be configuration or
 // an account. Whoever may write those could have made it.
-func (c *checker) nodeData(e *backend.Entry) {
+func (c *checker) mixedClasses(e *backend.Entry) {
 	kind := c.KindOf(&e.Entry)
 	if kind&vocabulary.NodeData == 0 && !c.Judge().Below(e.Parent).InSessions {
+		if kind&(vocabulary.Person|vocabulary.User) != 0 && !c.IsAccount(e) {
+			c.fault(login.Warning, "class", e.ID, "it is a person, but also has the class of something else, so it cannot log in", "remove that class")
+		}
 		return
 	}
 	switch {

@@ -6,10 +6,13 @@ package exact
 import (
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"github.com/go-ldap/ldap/v3"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/ubidir/ubidir/schema"
 )
 
 // Text reports whether two values are the same apart from case, surplus blanks
@@ -46,11 +49,22 @@ func RDN(a, b *ldap.RelativeDN) bool {
 	within := func(some, all *ldap.RelativeDN) bool {
 		return !slices.ContainsFunc(some.Attributes, func(x *ldap.AttributeTypeAndValue) bool {
 			return !slices.ContainsFunc(all.Attributes, func(y *ldap.AttributeTypeAndValue) bool {
-				return strings.EqualFold(x.Type, y.Type) && Text(x.Value, y.Value)
+				return sameType(x.Type, y.Type) && Text(x.Value, y.Value)
 			})
 		})
 	}
 	return within(a, b) && within(b, a)
+}
+
+var standardSchema = sync.OnceValues(func() (*schema.Schema, error) { return schema.New(schema.Options{}) })
+
+// sameType knows the other names and the OIDs of standard attributes (RFC 4514, section 2.3).
+func sameType(a, b string) bool {
+	if strings.EqualFold(a, b) {
+		return true
+	}
+	s, err := standardSchema()
+	return err == nil && s.AttributeType(a) != nil && s.AttributeType(a) == s.AttributeType(b)
 }
 
 // Substrings reports whether value has the pieces of a substring filter, compared as by Text.

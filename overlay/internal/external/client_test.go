@@ -1,6 +1,7 @@
 package external
 
 import (
+	"errors"
 	"net"
 	"strings"
 	"sync"
@@ -207,6 +208,29 @@ func TestOptionalStartTLSOutlivesAServerThatCannotDoIt(t *testing.T) {
 		s.StartTLS = StartTLSRequired
 		if _, err := newClient(t, 200*time.Millisecond).Search(t.Context(), s, Query{}); err == nil {
 			t.Errorf("a server that %s was read in clear text", name)
+		}
+	}
+}
+
+func TestNoticeOfDisconnectionEndsStartTLS(t *testing.T) {
+	client, server := net.Pipe()
+	defer client.Close()
+	go func() {
+		defer server.Close()
+		if _, err := ber.ReadPacket(server); err == nil {
+			noID := ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagInteger, 0, "")
+			_, _ = server.Write(compose(ber.ClassUniversal, ber.TagSequence, noID, done(0)).Bytes())
+		}
+	}()
+	if err := requestTLS(client); !errors.Is(err, errNoStartTLS) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestOtherNamesOfAnAttributeGiveTheSameDN(t *testing.T) {
+	for dn, want := range map[string]bool{"userid=a,o=x": true, "0.9.2342.19200300.100.1.1=A,o=x": true, "cn=a,o=x": false, "unknown=a,o=x": false} {
+		if SameDN(dn, "uid=a,o=x") != want {
+			t.Errorf("%s: want %t", dn, want)
 		}
 	}
 }

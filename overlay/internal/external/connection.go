@@ -23,6 +23,8 @@ var (
 type connection struct {
 	socket *meteredSocket
 	ldap   *ldap.Conn
+	// wantsCertificate says that the server asked for a client certificate, which we do not have.
+	wantsCertificate bool
 }
 
 // A meteredSocket stops reading past maxReplyBytes, since go-ldap has no such limit for one connection.
@@ -67,23 +69,27 @@ func (c *Client) open(ctx context.Context, s Server, startTLS bool) (*connection
 	conn := &connection{socket: &meteredSocket{Conn: raw}}
 	defer context.AfterFunc(ctx, conn.interrupt)()
 	config := &tls.Config{ServerName: host, RootCAs: c.roots, MinVersion: tls.VersionTLS12}
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		conn.wantsCertificate = true
+		return &tls.Certificate{}, nil
+	}
 	var stream net.Conn = conn.socket
-	if s.Scheme == "ldaps" {
-		secure := tls.Client(stream, config)
-		if err := secure.HandshakeContext(ctx); err != nil {
-			conn.interrupt()
-			return nil, err
-		}
-		stream = secure
-	}
-	conn.ldap = ldap.NewConn(stream, s.Scheme == "ldaps")
-	conn.ldap.Start()
 	if startTLS {
-		if err := conn.startTLS(config); err != nil {
-			conn.close()
-			return nil, err
+		err = requestTLS(stream)
+	}
+	encrypted := startTLS || s.Scheme == "ldaps"
+	if err == nil && encrypted {
+		secure := tls.Client(stream, config)
+		if stream, err = secure, secure.HandshakeContext(ctx); err != nil && startTLS {
+			err = fmt.Errorf("StartTLS failed: %w", err)
 		}
 	}
+	if err != nil {
+		conn.interrupt()
+		return nil, err
+	}
+	conn.ldap = ldap.NewConn(stream, encrypted)
+	conn.ldap.Start()
 	return conn, nil
 }
 

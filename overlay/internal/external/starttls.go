@@ -2,11 +2,13 @@ package external
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"time"
 
+	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
 )
 
@@ -23,18 +25,21 @@ const (
 // errNoStartTLS is a server's own refusal, unlike a handshake that went wrong.
 var errNoStartTLS = errors.New("the server does not offer StartTLS")
 
-func (c *connection) startTLS(config *tls.Config) error {
-	err := c.ldap.StartTLS(config)
-	result, isResult := errors.AsType[*ldap.Error](err)
-	switch {
-	case err == nil:
-		return nil
-	case isResult && result.ResultCode < ldap.ErrorNetwork:
-		return errNoStartTLS
-	case isResult:
-		err = result.Err
+// requestTLS asks for StartTLS (RFC 4511, section 4.14) before go-ldap has the socket.
+// Its own StartTLS waits for ever if the answer is a notice of disconnection.
+func requestTLS(socket net.Conn) error {
+	const request = "\x30\x1d\x02\x01\x01\x77\x18\x80\x16" + "1.3.6.1.4.1.1466.20037"
+	if _, err := io.WriteString(socket, request); err != nil {
+		return fmt.Errorf("StartTLS failed: %w", errBroken)
 	}
-	return fmt.Errorf("StartTLS failed: %w", err)
+	reply, err := ber.ReadPacket(io.LimitReader(socket, 64<<10))
+	if err != nil || len(reply.Children) < 2 || len(reply.Children[1].Children) == 0 {
+		return fmt.Errorf("StartTLS failed: %w", errBroken)
+	}
+	if reply.Children[0].Value != int64(1) || reply.Children[1].Children[0].Value != int64(ldap.LDAPResultSuccess) {
+		return errNoStartTLS
+	}
+	return nil
 }
 
 // connectPreferringTLS tries StartTLS before it sends the password, so a server
@@ -46,7 +51,7 @@ func (c *Client) connectPreferringTLS(ctx context.Context, s Server) (*connectio
 	cancel()
 	if tlsErr == nil {
 		// With TLS 1.3, a server that wants a client certificate hangs up only now.
-		if tlsErr = conn.bind(ctx, s); !errors.Is(tlsErr, errBroken) {
+		if tlsErr = conn.bind(ctx, s); !errors.Is(tlsErr, errBroken) || !conn.wantsCertificate {
 			return conn, tlsErr
 		}
 	}

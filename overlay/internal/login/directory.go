@@ -100,7 +100,7 @@ func (r *run) localBase(text string) (schema.DN, error) {
 
 // missingBase denies, since a search there would find nobody, and a disabled person would pass for a stranger.
 func (r *run) missingBase(at backend.ID, where, base string) error {
-	return r.misconfigured(at, "add that entry, or correct the URL", "the base %s in its %s does not exist", base, where)
+	return r.misconfigured(at, "add that entry, correct the URL, or in an external directory let the principal see it", "the base %s in its %s does not exist", base, where)
 }
 
 func (r *run) readServer(holder *backend.Entry, location *schema.URL) (s external.Server, err error) {
@@ -126,7 +126,7 @@ func (r *run) readServer(holder *backend.Entry, location *schema.URL) (s externa
 	case "required":
 		s.StartTLS = external.StartTLSRequired
 	case "never":
-		if s.StartTLS != external.StartTLSRequired { // a method cannot weaken the service whose password it uses
+		if s.BindDN == r.trimmedSetting(holder, settingPrincipal) { // a method cannot weaken the service whose password it uses
 			s.StartTLS = external.StartTLSNever
 		}
 	case "optional":
@@ -142,17 +142,24 @@ func (r *run) readServer(holder *backend.Entry, location *schema.URL) (s externa
 // by choice one whose base holds the method's. Ubisecure keeps that password in a file,
 // so no exported method has one.
 func (r *run) borrowCredentials(own external.Server, base string) (external.Server, error) {
-	var lender *backend.Entry
+	var lender, barred *backend.Entry
 	var lenderURL *schema.URL
 	for id := range backend.Each(r.v.All(r.tx, vocabulary.DirectoryService)) {
 		service := r.tx.Entry(id)
 		url, err := schema.ParseURL(r.location(service))
-		if err != nil || url.Host == "" || !r.mayLend(service) || !sameHost(own.Address, address(url.Scheme, url.Host)) {
+		if err != nil || url.Host == "" || !r.isConfiguration(service) || !sameHost(own.Address, address(url.Scheme, url.Host)) {
 			continue
 		}
-		if _, holds := external.Depth(base, url.DN); lender == nil || holds {
+		// What is decided here is remembered, so it cannot go by a clock.
+		if terms := r.Judge.Of(service); terms.IsTimed() || !r.Judge.Holds(terms) {
+			barred = service
+		} else if _, holds := external.Depth(base, url.DN); lender == nil || holds {
 			lender, lenderURL = service, url
 		}
+	}
+	if lender == nil && barred != nil { // an anonymous search might miss a person who must be kept out
+		return own, r.misconfigured(barred.ID, "put it in force with no time limit, or give the method credentials of its own",
+			"a method needs its credentials, but it is not in force or has a time limit")
 	}
 	if lender == nil {
 		return own, nil
@@ -167,12 +174,6 @@ func (r *run) borrowCredentials(own external.Server, base string) (external.Serv
 // isConfiguration leaves out what an SSO node or an agent could have written.
 func (r *run) isConfiguration(e *backend.Entry) bool {
 	return e != nil && !r.v.Is(e, vocabulary.NodeData) && !r.Judge.Below(e.Parent).InSessions
-}
-
-// mayLend goes by no clock, because what it decides is remembered.
-func (r *run) mayLend(service *backend.Entry) bool {
-	terms := r.Judge.Of(service)
-	return r.isConfiguration(service) && !terms.IsTimed() && r.Judge.Holds(terms)
 }
 
 func address(scheme, host string) string {

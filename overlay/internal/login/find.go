@@ -24,6 +24,8 @@ type lookup struct {
 	filter *schema.Filter // nil reads the base itself
 	// keys are the terms of filter that hold the person's values. An account must have exactly those.
 	keys []*schema.Filter
+	// checksBase says that the caller makes sure of a base that lies within the directory's.
+	checksBase bool
 }
 
 // readAccount returns nil if the directory has no account of that name.

@@ -40,7 +40,7 @@ func (r *run) findRemote(d *directory, l lookup) (found []*account, err error) {
 	}
 	if _, within := external.Depth(l.base, d.base); !within {
 		if _, above := external.Depth(d.base, l.base); !above || l.scope != schema.ScopeSub {
-			return nil, nil
+			return nil, r.needRemoteBase(d, d.service, "directory setting", d.base) // it may be the base that is wrong
 		}
 		q.Base = d.base
 	}
@@ -62,7 +62,7 @@ func (r *run) findRemote(d *directory, l lookup) (found []*account, err error) {
 	switch {
 	case len(entries) == maxCandidates: // another account may lie past the limit
 		return nil, deny(ambiguousAccount, "%s finds %d entries or more for one person", r.tx.DN(d.service), maxCandidates)
-	case len(found) == 0:
+	case len(found) == 0 && !l.checksBase:
 		return nil, r.needRemoteBase(d, d.service, "directory setting", d.base)
 	}
 	return found, nil

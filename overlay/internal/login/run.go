@@ -38,7 +38,8 @@ type run struct {
 	account           *account
 	userMethod        *backend.Entry // the local account's child for the method, if it has one
 	ignorePolicy      bool
-	unlinked          bool // federation was tried, and found no link
+	mixedPerson       backend.ID // see checkMixedPerson
+	unlinked          bool       // federation was tried, and found no link
 	groups            []backend.ID
 
 	response Response
@@ -128,7 +129,7 @@ func (r *run) conclude(outcome, message string) {
 func (r *run) decide() error {
 	steps := [...]func() error{
 		r.resolve, r.findGivenUser, r.allowMethod, r.allowApplication, r.allowGivenUser,
-		r.mapAttributes, r.mapUser, r.allowMappedUser, r.checkAccount, r.findGroups,
+		r.mapAttributes, r.mapUser, r.checkMixedPerson, r.allowMappedUser, r.checkAccount, r.findGroups,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
@@ -147,7 +148,11 @@ func (r *run) decide() error {
 }
 
 func unknown(what, name string) error {
-	return schema.Errorf(gldap.ResultNoSuchObject, "there is no %s %q", what, name)
+	hint := ""
+	if what != "method" && !strings.Contains(name, "=") {
+		hint = "; give its DN"
+	}
+	return schema.Errorf(gldap.ResultNoSuchObject, "there is no %s %q%s", what, name, hint)
 }
 
 func (r *run) entry(name string) *backend.Entry {
@@ -230,7 +235,7 @@ func (r *run) findGivenUser() error {
 		r.account, err = r.readAccount(cmp.Or(home, &directory{}), r.req.User)
 	}
 	if err == nil && r.account == nil {
-		return unknown("user", r.req.User)
+		return cmp.Or(r.checkMixedPerson(), unknown("user", r.req.User))
 	}
 	return err
 }

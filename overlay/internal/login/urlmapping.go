@@ -27,8 +27,12 @@ func (r *run) mapByURL(m mapper) (found []*account, err error) {
 		if err != nil {
 			return nil, err
 		}
-		accounts, err := r.findAccounts(d, lookup{base: cmp.Or(base, d.base), scope: url.Scope, filter: filter, keys: url.FilledTerms(filter)})
-		if _, within := external.Depth(url.FixedBase, d.base); err == nil && len(accounts) == 0 && d.isExternal() && within {
+		l := lookup{base: cmp.Or(base, d.base), scope: url.Scope, filter: filter, keys: url.FilledTerms(filter)}
+		if d.isExternal() {
+			_, l.checksBase = external.Depth(url.FixedBase, d.base)
+		}
+		accounts, err := r.findAccounts(d, l)
+		if err == nil && len(accounts) == 0 && l.checksBase {
 			err = r.needRemoteBase(d, m.entry.ID, "mapping URL", url.FixedBase)
 		}
 		if err != nil {

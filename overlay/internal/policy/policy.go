@@ -154,7 +154,7 @@ func distinct(values []string) []string {
 type Violation struct{ Reason, Message string }
 
 // Check returns the constraints that fail. Their names ignore case, so that one
-// which is spelled another way still holds.
+// which is spelled another way still holds. Blanks alone are no value.
 func (r Release) Check(required, singleValue []string) (violations []Violation) {
 	count := func(name string) int {
 		var values []string
@@ -163,7 +163,7 @@ func (r Release) Check(required, singleValue []string) (violations []Violation) 
 				values = append(values, a.Values...)
 			}
 		}
-		return len(distinct(values))
+		return len(distinct(slices.DeleteFunc(values, func(value string) bool { return strings.TrimSpace(value) == "" })))
 	}
 	for _, name := range required {
 		if count(name) == 0 {

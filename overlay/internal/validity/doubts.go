@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/jimlambrt/gldap"
 
@@ -90,6 +91,8 @@ func (s *scrutiny) attribute(a *schema.Attribute) {
 				s.doubt(gldap.ResultObjectClassViolation, "correct the name"+defineIt, "the class %s is unknown, and a likely typo of %s", class, meant)
 			}
 		}
+	case t == v.NotBefore || t == v.NotOnOrAfter:
+		s.timeLimit(a)
 	case t == v.AccountControl:
 		s.accountControl(a.Values)
 	case t == v.ConfString:
@@ -115,6 +118,21 @@ func (s *scrutiny) unknownAttribute(a *schema.Attribute) {
 		s.doubt(gldap.ResultUndefinedAttributeType, "correct the name"+defineIt, "%s is unknown, and a likely typo of %s", a.Type.Name, meant.Name)
 	case s.is(vocabulary.AnyGroup|vocabulary.AnyMapping|vocabulary.Method|vocabulary.Application|vocabulary.PolicyItem) && slices.ContainsFunc(a.Values, looksLikeCondition):
 		s.doubt(gldap.ResultUndefinedAttributeType, "write it as "+s.v.Condition.Name+defineIt, "%s is unknown, and holds a condition", a.Type.Name)
+	}
+}
+
+// timeLimit doubts a time that is in the wrong unit, where that would lift the limit:
+// a date for an end is five centuries away, and a date or seconds for a start are in 1970.
+func (s *scrutiny) timeLimit(a *schema.Attribute) {
+	for _, value := range a.Values {
+		lifted := a.Type == s.v.NotBefore && len(value) >= 8 && len(value) <= 10
+		if a.Type == s.v.NotOnOrAfter && len(value) == 14 && value < "21" {
+			_, err := time.Parse("20060102150405", value)
+			lifted = err == nil
+		}
+		if lifted && s.isEvaluated() {
+			s.doubt(gldap.ResultConstraintViolation, "give it in milliseconds since 1970", "%s is %s, which looks like a date or like seconds", a.Type.Name, value)
+		}
 	}
 }
 

@@ -59,11 +59,16 @@ func (c *change) mayTake(target *access.Target, e *schema.Entry, what string) er
 	if c.is(schema.Delete) && c.KindOf(e)&vocabulary.NodeData != 0 && c.IsOnlyNodeData(e) && c.Rights.IsService() {
 		return nil // revoking a token must not depend on what an SSO node keeps in it
 	}
+	everything := c.is(schema.Delete) && !c.Rights.Has(grants.Management) // which has nothing to gain
 	for _, a := range e.Attributes {
 		row := c.Row(a.Type)
-		counts := row.IsSecret() || row.Grants == grants.Membership || c.is(schema.Delete) && !a.Type.NoUserModification
+		counts := row.IsSecret() || row.Grants == grants.Membership || everything && !a.Type.NoUserModification
 		if counts && target.Attribute(a.Type) < grants.Write {
-			return core.Denied("%s %s, because it may not write all that goes with it", verb, what)
+			name := "a password or a hidden attribute"
+			if target.CanRead(a.Description) {
+				name = a.Type.Name
+			}
+			return core.Denied("%s %s, because it may not write %s, which goes with it; a rule can allow that by naming the attribute", verb, what, name)
 		}
 	}
 	return nil

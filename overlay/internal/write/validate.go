@@ -66,6 +66,9 @@ func (c *change) checkUsable() error {
 		}
 	}
 	for _, e := range c.edits {
+		if e.Type == c.UserPassword && e.Options != "" && e.op != schema.DeleteValues {
+			c.warn("a bind reads only userPassword without an option, so this sets no password")
+		}
 		if code, problem := c.faultOf(e); code != 0 {
 			if err := denies(code, problem); err != nil {
 				return err

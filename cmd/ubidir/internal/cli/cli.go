@@ -105,8 +105,8 @@ func SettingKeys(root *cobra.Command) []string {
 
 // UntilSignal returns a context that ends at the first SIGINT or SIGTERM, so
 // that a command can clean up. A second one ends the process at once.
-func UntilSignal(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+func UntilSignal(cmd *cobra.Command, more ...os.Signal) (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(cmd.Context(), append(more, os.Interrupt, syscall.SIGTERM)...)
 	context.AfterFunc(ctx, stop)
 	return ctx, stop
 }

@@ -61,7 +61,7 @@ func (r *report) find(name string) (*schema.Entry, error) {
 	if suffix, err := r.schema.ParseDN(r.suffix); err == nil && !dn.Within(suffix) {
 		name = slices.Concat(dn, suffix).String()
 	}
-	found, err := r.directory.Search(r.ctx, name, schema.ScopeBase, "(objectClass=*)", "*", "ubidirAccountStatus", "ubidirAllowedApplication",
+	found, err := r.directory.Search(r.ctx, name, schema.ScopeBase, "(objectClass=*)", "*", "memberOf", "ubidirAccountStatus", "ubidirAllowedApplication",
 		"ubidirPolicy", "ubidirApplication", "ubidirFederationLink", "numSubordinates")
 	if err == nil && len(found) == 0 {
 		err = fmt.Errorf("this account may not read %s", name)

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -96,12 +97,16 @@ func (r *report) paths(e *schema.Entry) (items []item) {
 		entry *schema.Entry
 		path  string
 	}
-	seen := map[string]bool{}
+	// memberOf decides which groups are listed, and the walk only finds the way to each.
+	left := map[string]bool{}
+	for _, dn := range r.values(e, "memberOf") {
+		left[dn] = true
+	}
 	for queue := []step{{e, r.leaf(e.DN)}}; len(queue) > 0; queue = queue[1:] {
 		from := queue[0]
 		reach := func(group *schema.Entry, how string) {
-			if !seen[group.DN] {
-				seen[group.DN] = true
+			if left[group.DN] {
+				delete(left, group.DN)
 				next := step{group, from.path + " > " + r.leaf(group.DN) + how}
 				queue, items = append(queue, next), append(items, item{r.short(group.DN), []string{next.path}})
 			}
@@ -118,6 +123,9 @@ func (r *report) paths(e *schema.Entry) (items []item) {
 				reach(group, "")
 			}
 		}
+	}
+	for _, dn := range slices.Sorted(maps.Keys(left)) { // the account may not read the way to these
+		items = append(items, item{r.short(dn), nil})
 	}
 	return items
 }

@@ -10,8 +10,11 @@ import (
 	"io"
 	"iter"
 	"log/slog"
+	"os"
+	"os/signal"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -106,7 +109,8 @@ func (t *Target) Run(cmd *cobra.Command, s *settings.Settings, work func(context
 			return err
 		}
 	}
-	ctx, stop := cli.UntilSignal(cmd)
+	// A lost terminal must not leave temporary files behind, but nohup must still work.
+	ctx, stop := cli.UntilSignal(cmd, slices.DeleteFunc([]os.Signal{syscall.SIGHUP}, signal.Ignored)...)
 	defer stop()
 	t.Options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	var d Directory
