@@ -277,17 +277,22 @@ var secretEndings = []string{"password", "pwd", "secret", "passwordhistory", "pw
 func isSecret(v *vocabulary.Vocabulary, description string) bool {
 	name, _, _ := strings.Cut(strings.ToLower(description), ";")
 	if t := v.Schema.AttributeType(name); t != nil {
-		if v.IsKey(t) || v.IsCredential(t) {
-			return true
-		}
-		name = t.Key
+		return isSecretType(v, t)
 	}
+	return endsAsSecret(name)
+}
+
+func isSecretType(v *vocabulary.Vocabulary, t *schema.AttributeType) bool {
+	return v.IsKey(t) || v.IsCredential(t) || endsAsSecret(t.Key)
+}
+
+func endsAsSecret(name string) bool {
 	return slices.ContainsFunc(secretEndings, func(ending string) bool { return strings.HasSuffix(name, ending) })
 }
 
 func (r *run) localValues(e *backend.Entry, name string) []string {
 	description, err := r.v.Schema.Describe(name)
-	if e == nil || err != nil || isSecret(r.v, name) {
+	if e == nil || err != nil || isSecretType(r.v, description.Type) {
 		return nil
 	}
 	if values := r.Directory.Values(e, description); values != nil {
