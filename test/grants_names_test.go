@@ -2,6 +2,7 @@ package test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/go-ldap/ldap/v3"
@@ -133,8 +134,43 @@ func TestMethodRenameTakesItsChildrenAlong(t *testing.T) {
 	d.want(ebankVisit("01").with("personId=1"), "denied", "method-not-allowed")
 	d.wantNoFindings()
 
-	h.Must(t, d.root.Delete("cn=idcard.1,"+ssoNode))
-	d.wantNamed("cn=idcard.1," + demoBenefits)
+	d.allowMethod("idcard.2", demoBenefits)
+	d.wantNamed("cn=idcard.2," + demoBenefits)
+}
+
+func TestNewMethodIsNotAllowedWhereItsNamesakeWas(t *testing.T) {
+	const method = "cn=ebank.1," + ssoNode
+	for name, remove := range map[string]func(d *demo) error{
+		"deleted":    func(d *demo) error { return d.root.Delete(method) },
+		"moved away": func(d *demo) error { return d.root.Rename(method, "cn=ebank.1", "ou=System,"+suffix) },
+		"renamed to a name that the children cannot take": func(d *demo) error {
+			d.allowMethod("ebank.2", demoBenefits)
+			d.allowMethod("ebank.2", demoPersons)
+			return d.root.Rename(method, "cn=ebank.2", "")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			d := serveDemo(t)
+			stranger := ebankVisit("01").with("personId=1")
+			h.Must(t, remove(d))
+			d.allowMethod("ebank.1", ssoNode)
+			d.want(stranger, "denied", "method-not-allowed")
+			d.change("cn=ebank.1,"+demoBenefits, "replace ubiloginEnabled: TRUE")
+			d.want(stranger, "denied", "not-allowed")
+			d.change("cn=ebank.1,"+demoPersons, "replace ubiloginEnabled: TRUE")
+			d.wantGranted(stranger, "")
+		})
+	}
+}
+
+func TestDeletedMethodLeavesPasswordsAlone(t *testing.T) {
+	d := serveDemo(t)
+	output := d.load("dn: cn=password.1," + ssoNode + "\nchangetype: delete\n")
+	if !strings.Contains(output, "the method is now disabled on the applications and groups that allowed it") {
+		t.Errorf("the import gave no warning:\n%s", output)
+	}
+	h.Same(t, d.root.Values("cn=password.1,"+demoAino, "ubiloginEnabled"), "TRUE")
+	h.Same(t, d.root.Values("cn=password.1,"+demoPortal, "ubiloginEnabled"), "FALSE")
 }
 
 func TestCheckNamesARuleThatARenameLeftBehind(t *testing.T) {

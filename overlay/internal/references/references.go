@@ -20,6 +20,8 @@ type Keeper struct {
 	MakesMembers func(*schema.AttributeType) bool
 	// Save stores an entry that changed because of another.
 	Save func(*backend.Draft)
+	// Warn tells the writer of a change that they would not expect.
+	Warn func(message string)
 }
 
 // Delete removes an entry and all below it, with whatever would grant something to a
@@ -35,7 +37,7 @@ func (k Keeper) Delete(top backend.ID) error {
 		if err != nil {
 			return err
 		}
-		types := k.revokedTypes(subtree)
+		types, methods := k.revokedTypes(subtree), k.methodNames(subtree)
 		for _, id := range slices.Backward(subtree) {
 			tx.Delete(id)
 		}
@@ -49,6 +51,9 @@ func (k Keeper) Delete(top backend.ID) error {
 		}
 		for _, dn := range named {
 			k.dropURLs(dn)
+		}
+		for _, name := range methods {
+			k.disallowMethod(name)
 		}
 	}
 	return nil

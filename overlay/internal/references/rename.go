@@ -36,7 +36,13 @@ func (k Keeper) Renamed(id backend.ID, from, to schema.DN) error {
 		}
 	}
 	if isMethod {
-		return k.renameMethodChildren(from[0], to[0])
+		if err := k.renameMethodChildren(from[0], to[0]); err != nil {
+			return err
+		}
+	}
+	// A child is left behind if the method has moved away, or if its new name was taken.
+	if v.Is(tx.Entry(id), vocabulary.Method) && tx.Find(from.Parent()) == server && tx.Find(from) != id {
+		k.disallowMethod(from[0].Norm)
 	}
 	return nil
 }
@@ -68,28 +74,4 @@ func (k Keeper) renamePasswordMethod(settings []string, from, to schema.RDN) []s
 		settings[i] = key + to.AVAs[0].Value
 	}
 	return settings
-}
-
-// renameMethodChildren renames the children that allow a method on applications, groups
-// and users. Left behind, they would allow whichever method took the name next.
-func (k Keeper) renameMethodChildren(from, to schema.RDN) error {
-	tx, v := k.Tx, k.Table
-	// A large transaction keeps the index of cn on another goroutine, so it cannot be read here.
-	for _, id := range slices.Collect(backend.Each(v.All(tx, vocabulary.Method))) {
-		child := tx.Entry(id)
-		if tx.RDN(child).Norm != from.Norm || v.Is(tx.Entry(child.Parent), vocabulary.Server) || tx.Exists(tx.Child(child.Parent, to.Norm)) {
-			continue
-		}
-		dn, err := v.Schema.ParseDN(to.Text + "," + tx.DN(child.Parent))
-		if err == nil {
-			err = tx.Move(id, dn)
-		}
-		if err != nil {
-			return err
-		}
-		draft := tx.Edit(id)
-		draft.Set(v.CN, to.AVAs[0].Value)
-		k.Save(draft)
-	}
-	return nil
 }

@@ -143,7 +143,7 @@ func (w *writer) save(draft *backend.Draft) {
 }
 
 func (w *writer) references() references.Keeper {
-	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save, MakesMembers: w.makesMembers}
+	return references.Keeper{Tx: w.Tx, Table: w.Table, Save: w.save, Warn: w.warn, MakesMembers: w.makesMembers}
 }
 
 // makesMembers reports whether a member URL makes members of the values of t.
