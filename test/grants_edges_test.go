@@ -76,9 +76,9 @@ func TestURLTermAboutAMissingOrDisabledGroupHoldsNobody(t *testing.T) {
 	h.Same(t, d.root.Values(group, "member"), demoEero, demoLiisa)
 	d.change(demoSupport, "add ubiloginEnabled: FALSE")
 	h.Same(t, d.root.Values(group, "member"))
-	d.change(group, "replace ubiloginMemberURL: ldap:///"+demoUsers+"??one?(!(ubiloginMemberOf=cn=Suport,"+demoGroups+"))")
+	d.change(group, "replace ubiloginMemberURL: ldap:///"+demoUsers+"??one?(!(ubiloginMemberOf=cn=Sapport,"+demoGroups+"))")
 	h.Same(t, d.root.Values(group, "member"))
-	d.wantFinding("warning", group, "cn=Suport")
+	d.wantFinding("warning", group, "cn=Sapport")
 }
 
 func TestUnknownAttributeThatMayRestrictDenies(t *testing.T) {
