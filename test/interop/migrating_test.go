@@ -125,7 +125,7 @@ func TestSlapcatDumpImportsWhole(t *testing.T) {
 		}
 	}
 	store := h.NewStore(t)
-	store.Import(dump, "--suffix", oldSuffix).Want(0, "locks nobody", "not enforced")
+	store.Import(dump, "--suffix", oldSuffix).Want(0, "stays locked", "not enforced")
 	offline := store.Export()
 	sameDump(t, offline, dump)
 
@@ -136,6 +136,8 @@ func TestSlapcatDumpImportsWhole(t *testing.T) {
 	if online := remote(s, "export"); online != offline {
 		t.Errorf("export --url gave\n%s\nbut offline it is\n%s", online, offline)
 	}
+	h.WantCode(t, s.Dial().Bind(oldUser, "second"), ldap.LDAPResultInvalidCredentials)
+	h.Must(t, s.As(oldRootDN, h.RootPassword).Change(oldUser, "delete pwdAccountLockedTime"))
 	// The old hashes are as secret as the present one, even from their owner.
 	if got := s.As(oldUser, "second").Values(oldUser, "pwdHistory"); len(got) > 0 {
 		t.Error("a reader was given pwdHistory")

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+
+	h "github.com/ubidir/ubidir/test/internal/harness"
 )
 
 // Each name in this file is a row of docs/reference/differences.md, and the script must
@@ -171,6 +173,7 @@ func differences() []difference {
 			line := "member: " + strings.ToLower(q.DN)
 			return q.Op == "delete" && !ours.holdsLine(line) && theirs.holdsLine(line)
 		}},
+		codes("Adding a base entry", 0, 68, func(q query) bool { return q.Op == "add" && q.DN == h.Suffix }),
 		{"Aliases", func(q query, ours, _ outcome) bool { return q.Deref != 0 && ours.holdsLine("objectClass: alias") }},
 		{"Referrals", func(_ query, ours, theirs outcome) bool {
 			return ours.holdsLine("objectClass: referral") && theirs.holdsLine("continuation")

@@ -130,7 +130,7 @@ func (w *twins) send(q query) {
 		if all := findQuery(""); !w.agree(q, all, w.ours.ask(all), w.theirs.ask(all)) {
 			w.reset()
 		}
-	case q.Op != "add":
+	case q.Op != "add" || q.DN == h.Suffix:
 		w.reset()
 	case ours.code == 0:
 		w.must(w.ours, query{Op: "delete", DN: q.DN})

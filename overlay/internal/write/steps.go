@@ -18,13 +18,23 @@ var steps = [...]func(*change) error{
 	(*change).checkRightsBefore,
 	(*change).readBefore,
 	(*change).makeDraft,
-	(*change).checkSchema,
+	only((*change).checkSchema, schema.Add, schema.Modify),
 	(*change).checkRightsAfter,
 	(*change).checkPlace,
+	only((*change).checkSchema, schema.Rename), // as in OpenLDAP, a name that is taken comes first
 	(*change).checkUsable,
 	(*change).keepOnePassword,
 	(*change).store,
 	(*change).readAfter,
+}
+
+func only(step func(*change) error, kinds ...schema.ChangeKind) func(*change) error {
+	return func(c *change) error {
+		if !slices.Contains(kinds, c.req.Kind) {
+			return nil
+		}
+		return step(c)
+	}
 }
 
 // A change is one write on its way through the steps.

@@ -16,9 +16,6 @@ import (
 
 // checkSchema holds the draft to the rules of RFC 4512.
 func (c *change) checkSchema() error {
-	if c.is(schema.Delete) {
-		return nil
-	}
 	for _, ava := range c.to[0].AVAs {
 		if c.is(schema.Modify) && c.touches(ava.Type) {
 			if kept, _ := c.draft.Has(schema.Description{Type: ava.Type}, ava.Value); !kept {
