@@ -40,15 +40,23 @@ func (tx *Tx) ensureLinkKind(d schema.Description, uid string) *linkKind {
 	return tx.layout.linkKind(d, uid)
 }
 
-// linkSets returns the union of one set for each link kind of type t.
-func (tx *Tx) linkSets(t *schema.AttributeType, key func(*linkKind) []byte) Set {
+// linkSets returns the union of one set for each link kind of type t. Only the sets
+// of targets and of sources belong to an id.
+func (tx *Tx) linkSets(t *schema.AttributeType, prefix byte, id ID) Set {
+	var b keyBuffer
 	var first Set = idset.None{}
 	var more []Set
 	for _, kind := range tx.layout.links {
 		if kind.Type != t {
 			continue
 		}
-		if set := tx.set(key(kind)); first.Estimate() == 0 {
+		var key []byte
+		if prefix == setTargets || prefix == setSources {
+			key = b.link(prefix, id, kind)
+		} else {
+			key = b.text(prefix, kind.key)
+		}
+		if set := tx.set(key); first.Estimate() == 0 {
 			first = set
 		} else {
 			more = append(more, set)
@@ -62,26 +70,22 @@ func (tx *Tx) linkSets(t *schema.AttributeType, key func(*linkKind) []byte) Set 
 
 // Targets returns the nodes that the entry's values of t name. Some may be vacant.
 func (tx *Tx) Targets(id ID, t *schema.AttributeType) Set {
-	var b keyBuffer
-	return tx.linkSets(t, func(kind *linkKind) []byte { return b.link(setTargets, id, kind) })
+	return tx.linkSets(t, setTargets, id)
 }
 
 // Sources returns the entries with a value of t that names the node.
 func (tx *Tx) Sources(id ID, t *schema.AttributeType) Set {
-	var b keyBuffer
-	return tx.linkSets(t, func(kind *linkKind) []byte { return b.link(setSources, id, kind) })
+	return tx.linkSets(t, setSources, id)
 }
 
 // Linking returns the entries that have a value of t.
 func (tx *Tx) Linking(t *schema.AttributeType) Set {
-	var b keyBuffer
-	return tx.linkSets(t, func(kind *linkKind) []byte { return b.text(setLinking, kind.key) })
+	return tx.linkSets(t, setLinking, 0)
 }
 
 // Linked returns the nodes that some value of t names.
 func (tx *Tx) Linked(t *schema.AttributeType) Set {
-	var b keyBuffer
-	return tx.linkSets(t, func(kind *linkKind) []byte { return b.text(setLinked, kind.key) })
+	return tx.linkSets(t, setLinked, 0)
 }
 
 // LinkTypes returns the DN-valued attribute types that the store has held.

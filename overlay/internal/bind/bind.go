@@ -3,6 +3,8 @@ package bind
 
 import (
 	"context"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/jimlambrt/gldap"
@@ -66,11 +68,15 @@ type claim struct {
 	now      time.Time
 }
 
+// spareEntries halves the garbage of a bind. So a claim may keep no slice of its entry.
+var spareEntries = sync.Pool{New: func() any { return new(backend.Entry) }}
+
 func readClaim(d *core.Directory, dn schema.DN) (c claim, err error) {
+	e := spareEntries.Get().(*backend.Entry)
+	defer spareEntries.Put(e)
 	err = d.Store.View(func(tx *backend.Tx) error {
 		v := d.RootView(tx)
-		e := tx.Entry(tx.Find(dn))
-		if e == nil {
+		if id := tx.Find(dn); id == 0 || !tx.Load(id, e) {
 			return nil
 		}
 		account := v.Account(e)
@@ -80,7 +86,7 @@ func readClaim(d *core.Directory, dn schema.DN) (c claim, err error) {
 		}
 		c = claim{
 			identity: v.IdentityOf(e, account.MustChange()), entry: e.ID,
-			hashes: account.Hashes(), service: account.IsService(), failures: account.Failures(), now: v.Now(),
+			hashes: slices.Clone(account.Hashes()), service: account.IsService(), failures: account.Failures(), now: v.Now(),
 		}
 		c.locks = len(c.hashes) > 0 && account.Policy.Threshold > 0
 		if expiry, ages := account.Expiry(); ages {
