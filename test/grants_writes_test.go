@@ -63,6 +63,18 @@ func TestSecretsGoWithAMoveOrADelete(t *testing.T) {
 	h.Must(t, eero.Delete("cn=Other,"+demoUsers))
 }
 
+func TestPasswordChildMovesOnlyToWhereItMayBeWritten(t *testing.T) {
+	const spare = "cn=Spare," + demoUsers
+	d := serveDemo(t, eeroWrites("ou=Example,"+suffix),
+		`who: "`+demoEero+`", subtree: "`+demoUsers+`", attributes: [ubiloginConfString], allow: write`)
+	eero := d.as(demoEero)
+	d.create(spare, person()...)
+	d.create("cn=password.1,"+spare, "objectClass: ubiloginAuthMethod", "ubiloginConfString: {PLAIN}known-to-eero")
+	h.WantCode(t, eero.Rename(spare, "cn=Spare", demoGroups), 50)
+	h.Must(t, eero.Delete("cn=password.1,"+spare))
+	h.Must(t, eero.Rename(spare, "cn=Spare", demoGroups))
+}
+
 func TestLearningANameKeepsTheRules(t *testing.T) {
 	d := serveDemo(t)
 	d.change(demoAino, "add ubiloginClearance: low")

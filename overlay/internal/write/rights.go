@@ -133,20 +133,31 @@ func (c *change) mayMove(there *access.Target) error {
 	if !c.Rights.MayRename(c.from) || !c.Rights.MayRename(c.to) {
 		return core.Denied("rename to or from a name that an access rule depends on")
 	}
-	if there.Exceeds(&c.old.Target) || c.gainsBelow() {
-		return core.Denied("move an entry to where it has more rights to it")
+	if there.Exceeds(&c.old.Target) {
+		return errGainsByMove
 	}
-	return nil
+	return c.mayMoveBelow()
 }
 
-// gainsBelow reports whether a move would widen the rights to an entry below the moved one.
-// No rule starts inside either name, so the rules of the new name hold for all of them.
-func (c *change) gainsBelow() bool {
-	return c.Rights.RulesDiffer(c.from, c.to) && slices.ContainsFunc(references.Subtree(c.Tx, c.id)[1:], func(id backend.ID) bool {
+var errGainsByMove = core.Denied("move an entry to where it has more rights to it")
+
+// mayMoveBelow judges the entries below a moved one where they will be. No rule starts
+// inside either name, so the rules of the new name hold for all of them.
+func (c *change) mayMoveBelow() error {
+	if !c.Rights.RulesDiffer(c.from, c.to) {
+		return nil
+	}
+	for _, id := range references.Subtree(c.Tx, c.id)[1:] {
 		s := c.Subject(c.Tx.Entry(id))
 		there := c.Rights.At(id, s.Parent, c.to, &s.Entry.Entry)
-		return there.Exceeds(&s.Target)
-	})
+		if there.Exceeds(&s.Target) {
+			return errGainsByMove
+		}
+		if err := c.mayTake(&there, &s.Entry.Entry, "all that is below this entry there"); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // passwordOwner returns the existing account that the change may give a password, or nil.
