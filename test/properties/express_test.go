@@ -117,7 +117,12 @@ func (p permit) allows(c write, before, after tenant.State) bool {
 	case c.NewPassword != "":
 		return e.UUID == p.uuid || p.maySetPassword(after, e)
 	case c.Kind == schema.Delete:
-		return mayHoldAll(before, c.DN, all)
+		// A service account deletes a link or a token whatever it holds.
+		isService := p.in(tenant.Authentication) || p.in(tenant.Agents)
+		return !slices.ContainsFunc(before, func(e tenant.Entry) bool {
+			counts := func(string) bool { return !isService || !isOnly(e, nodesData...) }
+			return tenant.Within(e.DN, c.DN) && !p.mayHold(before, e, counts)
+		})
 	case c.Kind == schema.Modify:
 		return p.mayMake(old, e) && !slices.ContainsFunc(c.Modifications, func(m schema.Modification) bool {
 			isOwnPassword := m.Name == "userPassword" && e.UUID == p.uuid
